@@ -1,0 +1,89 @@
+// Everything that goes into the engine and comes out of it.
+
+/** Names one `startNode()`: 48 random bits. */
+export type BootId = number;
+
+export interface ListedVoter {
+  readonly name: string;
+  /** 'host:port' or '[v6]:port', one for each network. */
+  readonly addresses: readonly string[];
+  readonly votes: number;
+}
+
+/** The validated options, as plain data that can cross to a worker. */
+export interface EngineConfig {
+  readonly cluster: string;
+  readonly name: string;
+  readonly mode: 'alone' | 'fixed';
+  /** The configured voters, sorted by name. Alone, this node with no address. */
+  readonly voters: readonly ListedVoter[];
+  /** Where others reach this node, with the real port. Empty when alone. */
+  readonly addresses: readonly string[];
+  /** The IP address that the first of `addresses` stands for; '127.0.0.1' when alone. */
+  readonly ip: string;
+  readonly satellite: boolean;
+  /** False for a node that follows the record without becoming a member. */
+  readonly joins: boolean;
+  /** The first seals and all open. Empty without a secret. */
+  readonly secrets: readonly Uint8Array[];
+  readonly durable: boolean;
+  readonly failureTimeoutMs: number;
+  readonly maxStallMs: number;
+  readonly meta: readonly (readonly [string, string])[];
+  readonly hasFence: boolean;
+}
+
+export interface Time {
+  /** Monotonic, positive, running during sleep, and the same in the engine's thread and the application's. */
+  readonly nowMs: number;
+  /** Since the Unix epoch; it may step. */
+  readonly wallMs: number;
+}
+
+export interface Random {
+  /** In [0, 1). */
+  fraction(): number;
+  /** Unpredictable, on a real node. */
+  bytes(length: number): Uint8Array;
+}
+
+/** The link's cryptography: HKDF-SHA-256 and AES-256-GCM on a real node. */
+export interface Cipher {
+  deriveKey(secret: Uint8Array, salt: Uint8Array, info: string): CipherKey;
+}
+
+export interface CipherKey {
+  /** Gives the header, the encrypted body and a 16-byte tag over both, in a new buffer. The nonce has 12 bytes. */
+  seal(nonce: Uint8Array, header: Uint8Array, body: Uint8Array): Uint8Array;
+  /** Gives the body in a buffer that nothing reuses, or undefined if the datagram is not authentic. */
+  open(nonce: Uint8Array, datagram: Uint8Array, headerBytes: number): Uint8Array | undefined;
+}
+
+export interface Datagram {
+  /** 'ip:port' or '[v6]:port': never a host name. */
+  readonly endpoint: string;
+  /** Which of the node's bound sockets, by position. Sending falls back on one of the endpoint's family. */
+  readonly socket: number;
+  readonly bytes: Uint8Array;
+}
+
+/** Carried out in order. Each is reported to `Engine.written` once it is synced. */
+export type DiskWrite =
+  | { readonly type: 'append'; readonly bytes: Uint8Array }
+  /** Atomically replaces the whole file. Slices are encoded as they are drawn, so draw one a turn. */
+  | { readonly type: 'replace'; readonly slices: Iterable<Uint8Array> };
+
+/** A command or an event between the application's thread and the engine. The body must survive structured cloning. */
+export type Envelope = readonly [port: string, body: unknown];
+
+export interface Output {
+  readonly datagrams: readonly Datagram[];
+  readonly writes: readonly DiskWrite[];
+  /** Addresses with a host name. Answer each with `Engine.resolved`. */
+  readonly lookups: readonly string[];
+  readonly events: readonly Envelope[];
+  /** Call `Engine.advance` again by then. */
+  readonly deadlineMs: number;
+  /** The last output: send what it holds, then free the sockets and the disk. */
+  readonly closed: boolean;
+}

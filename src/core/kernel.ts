@@ -1,0 +1,82 @@
+import { EventEmitter } from 'eventemitter3';
+import type { EngineConfig, Envelope, Random, Time } from './io.js';
+import { LIMITS } from './limits.js';
+import type { Signals } from './signals.js';
+import { Timers, type Timer } from './timers.js';
+
+export interface Warning {
+  readonly code: string;
+  readonly message: string;
+}
+
+export const WARNING_PORT = 'warning';
+
+/** What every part of the core shares: the time, chance, timers, signals and the way to the application. */
+export class Kernel {
+  nowMs: number;
+  wallMs: number;
+  /** L: the cluster's once the record is known, and until then the configured one. */
+  leaseMs: number;
+  readonly startedAtMs: number;
+  readonly signals = new EventEmitter<Signals>();
+  readonly timers = new Timers();
+  /** Counters, by the names given to `count`. */
+  readonly metrics = new Map<string, number>();
+  readonly #ports = new Map<string, (command: never) => void>();
+  readonly #warnedAtMs = new Map<string, number>();
+  #events: Envelope[] = [];
+
+  constructor(
+    readonly config: EngineConfig,
+    readonly random: Random,
+    time: Time,
+  ) {
+    this.nowMs = this.startedAtMs = time.nowMs;
+    this.wallMs = time.wallMs;
+    this.leaseMs = config.failureTimeoutMs;
+  }
+
+  timer(run: () => void): Timer {
+    return this.timers.create(run);
+  }
+
+  /** 48 random bits, never zero. */
+  drawId(): number {
+    return this.random.bytes(6).reduce((id, byte) => id * 256 + byte, 0) || 1;
+  }
+
+  /** Takes the application's commands for `name`, and gives the function that sends it events. */
+  port<Event>(name: string, onCommand: (command: never) => void): (event: Event) => void {
+    this.#ports.set(name, onCommand);
+    return (event) => this.#events.push([name, event]);
+  }
+
+  command([name, body]: Envelope): void {
+    const onCommand = this.#ports.get(name);
+    invariant(onCommand, `a command for the unknown port ${name}`);
+    onCommand(body as never);
+  }
+
+  takeEvents(): readonly Envelope[] {
+    const events = this.#events;
+    this.#events = [];
+    return events;
+  }
+
+  /** Rate-limited for each code. */
+  warn(code: string, message: string): void {
+    if (this.nowMs - (this.#warnedAtMs.get(code) ?? -Infinity) < LIMITS.warningIntervalMs) return;
+    this.#warnedAtMs.set(code, this.nowMs);
+    this.#events.push([WARNING_PORT, { code, message } satisfies Warning]);
+  }
+
+  /** Adds to the counter `saclm_<what>_total`. The simulator reports these as the paths that it reached. */
+  count(what: string, amount = 1): void {
+    this.metrics.set(what, (this.metrics.get(what) ?? 0) + amount);
+  }
+}
+
+/** A broken invariant stops the node. What a peer sends is never checked with this: it is dropped instead. */
+export function invariant(condition: unknown, broken: string): asserts condition {
+  if (!condition) throw new Error(`saclm broke an invariant: ${broken}`);
+}

@@ -1,0 +1,51 @@
+const KIB = 1024;
+const MIB = 1024 * KIB;
+
+/** Every bound on what a node accepts or keeps. */
+export const LIMITS = {
+  // Options
+  /** So that the DN `safNode=<name>,safCluster=<cluster>` fits a SaNameT. */
+  nodeNameBytes: 128,
+  clusterNameBytes: 100,
+  addressBytes: 262,
+  addressesPerNode: 4,
+  voters: 15,
+  votesPerVoter: 100,
+  metaBytes: KIB,
+  minSecretBytes: 16,
+  secrets: 4,
+  minFailureTimeoutMs: 50,
+  maxFailureTimeoutMs: 600_000,
+  warningIntervalMs: 5000,
+
+  // Link
+  datagramBytes: 1232,
+  peers: 8192,
+  streamMessageBytes: 4 * MIB,
+  streamBacklogBytes: 64 * MIB,
+
+  // Record
+  /** A draft takes no more requests past this; the last one may overshoot it. */
+  entryBytes: 256 * KIB,
+  tailEntries: 4096,
+  tailBytes: 16 * MIB,
+  snapshotSliceBytes: 128 * KIB,
+
+  // Membership
+  members: 4096,
+  departedNames: 1024,
+
+  // CLM
+  pendingCallbacks: 10_000,
+
+  // Locks
+  lockNameBytes: 1024,
+  lockValueBytes: 64,
+  cachedLocks: 65_536,
+
+  // Shared state and messages
+  storeKeyBytes: 1024,
+  storeValueBytes: 64 * KIB,
+  storeBytes: 64 * MIB,
+  messageBytes: MIB,
+} as const;

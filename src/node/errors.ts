@@ -1,0 +1,35 @@
+/** What went wrong. Later releases may add codes. @public */
+export type ClusterErrorCode =
+  | 'INVALID_OPTIONS'
+  | 'INVALID_ARGUMENT'
+  | 'ADDRESS_IN_USE'
+  | 'TIMEOUT'
+  | 'CLOSED'
+  | 'LIMIT'
+  | 'NOT_MEMBER'
+  | 'LOCK_LOST'
+  | 'DEADLOCK'
+  | 'BARRIER_BROKEN'
+  | 'OUTCOME_UNKNOWN'
+  | 'DATA_CORRUPT'
+  | 'DATA_DIR_IN_USE'
+  | 'NO_QUORUM'
+  | 'WRONG_SECRET'
+  | 'CONFIG_MISMATCH'
+  | 'VERSION_MISMATCH'
+  | 'DUPLICATE_NODE'
+  | 'DATA_MAY_BE_LOST'
+  | (string & {});
+
+/** An error or a warning of a node. Branch on `code`; the message is for people. @public */
+export class ClusterError extends Error {
+  override readonly name = 'ClusterError';
+
+  constructor(
+    readonly code: ClusterErrorCode,
+    message: string,
+    options?: { cause?: unknown },
+  ) {
+    super(message, options);
+  }
+}

@@ -1,0 +1,46 @@
+/** `host:port`, `[::1]:port`, or a DNS name with a port. @public */
+export type Address = string;
+
+/** Why a member went. A goodbye on `process.exit()` is `left`. @public */
+export type LeaveReason = 'left' | 'failed' | 'locked' | 'shutdown' | 'removed' | 'stalled';
+
+/** One incarnation of a node in a view. @public */
+export interface Member {
+  readonly name: string;
+  /** Stays with the name when it leaves and joins again. */
+  readonly nodeId: number;
+  /** Empty in a cluster of one that has no socket. */
+  readonly address: Address;
+  readonly meta: Readonly<Record<string, string>>;
+  /** The number of the view in which it joined. */
+  readonly since: number;
+}
+
+/** The members at one point of the cluster's history. Within a generation, a number means the same on every node. @public */
+export interface View {
+  readonly number: number;
+  readonly generation: string;
+  /** Oldest first. */
+  readonly members: readonly Member[];
+}
+
+/** The nodes in timely contact with this one. Every side of a split has a partition, with a quorum or without. @public */
+export interface Partition {
+  readonly nodes: readonly string[];
+  /** Whether all of `nodes` have had the same connections for twice `failureTimeoutMs`. */
+  readonly stable: boolean;
+  readonly leader: string;
+  /** A wall-clock time on which all stable nodes of the partition agree; undefined while unstable. */
+  readonly timeReference: number | undefined;
+}
+
+/** Bounds a call that waits for the cluster. @public */
+export interface WaitOptions {
+  /** After this long the call rejects with TIMEOUT, and says what it was waiting for. */
+  timeoutMs?: number;
+  /** Aborting rejects the call with the signal's reason. */
+  signal?: AbortSignal;
+}
+
+/** The shape of pino and of `console`. @public */
+export type Logger = Record<'debug' | 'info' | 'warn' | 'error', (fields: object, message: string) => void>;

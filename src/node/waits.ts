@@ -1,0 +1,87 @@
+import { ClusterError } from './errors.js';
+import type { Session } from './session.js';
+import type { WaitOptions } from './types.js';
+
+export interface Waiter<T> {
+  resolve(value: T): void;
+  reject(error: unknown): void;
+}
+
+export interface Wait {
+  /** What has not happened, as in "not a member" or "lock 'x' not granted", for the message of a timeout. */
+  readonly unmet: string;
+  /** The wait has ended by its timeout, its signal or the node's closing. May give the error to reject with instead. */
+  abandon(error: unknown): Error | undefined;
+}
+
+/** Throws INVALID_ARGUMENT unless `options` is absent, or an object with a usable timeout and signal. */
+export function checkWaitOptions(options: unknown): asserts options is WaitOptions | undefined {
+  if (options === undefined) return;
+  if (typeof options !== 'object' || options === null) {
+    throw new ClusterError('INVALID_ARGUMENT', 'The options must be an object, such as { timeoutMs: 5000 }.');
+  }
+  const { timeoutMs, signal } = options as Record<string, unknown>;
+  if (timeoutMs !== undefined && !(typeof timeoutMs === 'number' && timeoutMs >= 0)) {
+    throw new ClusterError('INVALID_ARGUMENT', 'timeoutMs must be a number of milliseconds, 0 or more.');
+  }
+  if (signal !== undefined && typeof (signal as Partial<AbortSignal> | null)?.addEventListener !== 'function') {
+    throw new ClusterError('INVALID_ARGUMENT', 'signal must be an AbortSignal, such as controller.signal.');
+  }
+}
+
+const openWaits = new WeakMap<Session, Set<(error: unknown) => void>>();
+
+/** A promise that `begin` settles, unless the timeout, the signal or the node's closing comes first. */
+export function waitFor<T>(
+  session: Session,
+  options: WaitOptions | undefined,
+  begin: (waiter: Waiter<T>) => Wait,
+): Promise<T> {
+  return new Promise<T>((resolve, reject: (error: unknown) => void) => {
+    checkWaitOptions(options);
+    const { timeoutMs = Infinity, signal } = options ?? {};
+    signal?.throwIfAborted();
+    if (session.closing) throw session.closedError();
+
+    const open = openWaitsOf(session);
+    const state: { settled: boolean; cancelTimer?: () => void } = { settled: false };
+    const settle = (): void => {
+      state.settled = true;
+      state.cancelTimer?.();
+      signal?.removeEventListener('abort', onAbort);
+      open.delete(abandon);
+    };
+    const abandon = (error: unknown): void => {
+      settle();
+      reject(wait.abandon(error) ?? error);
+    };
+    const onAbort = (): void => abandon(signal?.reason);
+    const wait = begin({
+      resolve: (value) => (settle(), resolve(value)),
+      reject: (error) => (settle(), reject(error)),
+    });
+    if (state.settled) return;
+
+    open.add(abandon);
+    signal?.addEventListener('abort', onAbort);
+    if (timeoutMs === Infinity) return;
+    const onTimeout = (): void => abandon(timeoutError(session, wait.unmet, timeoutMs));
+    state.cancelTimer = session.platform.setTimer(timeoutMs, onTimeout, true);
+  });
+}
+
+function timeoutError(session: Session, unmet: string, timeoutMs: number): ClusterError {
+  const { reason } = session.status;
+  return new ClusterError('TIMEOUT', `${unmet} after ${String(timeoutMs)} ms.${reason ? ` ${reason}` : ''}`);
+}
+
+function openWaitsOf(session: Session): Set<(error: unknown) => void> {
+  const known = openWaits.get(session);
+  if (known) return known;
+  const open = new Set<(error: unknown) => void>();
+  openWaits.set(session, open);
+  session.signals.once('closing', () => {
+    for (const abandon of open) abandon(session.closedError());
+  });
+  return open;
+}
