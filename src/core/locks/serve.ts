@@ -1,0 +1,5 @@
+import type { Cluster } from '../cluster.js';
+
+export function serveLocks(cluster: Cluster): void {
+  void cluster;
+}

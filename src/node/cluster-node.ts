@@ -1,0 +1,73 @@
+import type { EventEmitter } from 'eventemitter3';
+import type { ClmModel } from '../clm/model.js';
+import type { ClmNotification } from '../clm/notifications.js';
+import type { Admin } from './admin/admin.js';
+import type { ClusterError } from './errors.js';
+import type { Leases } from './leases/leases.js';
+import type { Locks } from './locks/locks.js';
+import type { Messages } from './messages/messages.js';
+import type { States } from './states/states.js';
+import type { Store } from './store/store.js';
+import type { Address, LeaveReason, Member, Partition, View, WaitOptions } from './types.js';
+
+/** The events of a node. A listener that throws causes a `warning`, and nothing else. @public */
+export interface NodeEvents {
+  /** Each view that holds this node, in order: the first comes after `joined`, and none after `left`. */
+  view: [view: View, change: { joined: Member[]; left: (Member & { reason: LeaveReason })[] }];
+  /** This node has become a member, as a new incarnation. */
+  joined: [];
+  /** The incarnation is over, and its locks with it. Unless it is closing, the node tries to join again. */
+  left: [reason: LeaveReason];
+  partition: [partition: Partition];
+  /** The state-change notifications of the CLM standard. */
+  notification: [notification: ClmNotification];
+  /** Trouble in the background, rate-limited for each code. */
+  warning: [warning: ClusterError];
+  /** The last event. Without a cause, `leave` brought it about. */
+  close: [cause?: ClusterError];
+}
+
+/** A JSON-safe summary of where a node stands. @public */
+export interface NodeStatus {
+  state: 'joining' | 'member' | 'closed';
+  /** Why the node is not a member. */
+  reason?: string;
+  coordinator?: string;
+  voters: string[];
+}
+
+/** @public */
+export interface LeaveOptions extends WaitOptions {
+  /** Asks the CLM trackers first. If one rejects, so does the call, and the node stays. The timeout and the signal bound only this. */
+  validate?: boolean;
+}
+
+/** One process's place in a cluster, as `startNode` gives it. @public */
+export interface ClusterNode extends EventEmitter<NodeEvents>, AsyncDisposable {
+  readonly name: string;
+  /** Where others reach it; undefined without a socket. */
+  readonly address: Address | undefined;
+  /** Compares the clock with the lease on every read, so it is right even on the first line after a pause. */
+  readonly isMember: boolean;
+  /** Undefined while this node is not a member. */
+  readonly view: View | undefined;
+  /** As of the last `partition` event. */
+  readonly partition: Partition;
+  readonly locks: Locks;
+  readonly leases: Leases;
+  readonly admin: Admin;
+  readonly store: Store;
+  readonly states: States;
+  readonly messages: Messages;
+  /** Resolves once this node is a member and, if it is a voter, counts toward quorum. Wait for it in a rolling restart. */
+  ready(options?: WaitOptions): Promise<void>;
+  status(): NodeStatus;
+  /** Counters and gauges by Prometheus-style names. The engine's counters are at most `failureTimeoutMs` old. */
+  metrics(): Record<string, number>;
+  /** The CLM information model. */
+  model(): ClmModel;
+  /** Gives up all locks, leaves, and frees the socket and the thread. Idempotent. Without a quorum it takes at most twice `failureTimeoutMs`. */
+  leave(options?: LeaveOptions): Promise<void>;
+  /** Lets the process exit while the node runs. */
+  unref(): void;
+}
