@@ -5,7 +5,7 @@ import type { LeaveReason, MemberRow } from './membership/members.js';
 import type { Peer, Post } from './post.js';
 import type { Epoch } from './record/charter.js';
 import type { Draft } from './record/draft.js';
-import type { Table, Topic } from './record/entry.js';
+import type { Entry, Table, Topic } from './record/entry.js';
 import type { Tables } from './record/tables.js';
 
 /** What the layers up to membership offer to the services that stand on them. Changes come as `kernel.signals`. */
@@ -44,6 +44,8 @@ export interface RecordView {
   readonly tables: Tables;
   /** Whether this copy has the tables that reach only voters. */
   readonly complete: boolean;
+  /** The committed entries after `index`, on a complete copy whose tail reaches back that far. */
+  entriesAfter(index: number): readonly Entry[] | undefined;
   /** Every table and topic is declared once, while the engine is built. */
   declare(...parts: (Table<unknown> | Topic<unknown>)[]): void;
 }
@@ -76,7 +78,7 @@ export interface RosterView {
   /** The first step of an eviction. The second follows by itself, and signals `viewDrafted`. */
   revoke(draft: Draft, name: string, reason: LeaveReason): void;
   /** Adds a rule that may keep a name from joining, by giving the sentence that its `status().reason` shows. */
-  addBar(bar: (draft: Draft, name: string) => string | undefined): void;
+  addBar(bar: (draft: Draft, name: string, boot: BootId) => string | undefined): void;
   /** Adds a source of members whose engines others wait for, with the time since when. After 2 L they are evicted. */
   addLaggards(laggards: () => Iterable<readonly [name: string, sinceMs: number]>): void;
 }

@@ -30,6 +30,10 @@ export const LIMITS = {
   tailEntries: 4096,
   tailBytes: 16 * MIB,
   snapshotSliceBytes: 128 * KIB,
+  /** A peer whose stream holds more than this is sent no new entries; it fetches them later. */
+  recordBacklogBytes: 8 * MIB,
+  /** The log is compacted when it has outgrown both this and its snapshot. */
+  journalBytes: MIB,
 
   // Membership
   members: 4096,

@@ -64,7 +64,9 @@ export class Session {
   ) {
     this.config = setup.config;
     this.#tell = this.port(NODE_PORT, (event: NodeEvent) => this.#onEvent(event));
-    this.port(WARNING_PORT, ({ code, message }: Warning) => this.signals.emit('warning', new ClusterError(code, message)));
+    this.port(WARNING_PORT, ({ code, message }: Warning) =>
+      this.signals.emit('warning', new ClusterError(code, message)),
+    );
     platform.listen({
       event: ([name, body]: Envelope) => this.#ports.get(name)?.(body as never),
       exiting: () => this.#sayGoodbye(),

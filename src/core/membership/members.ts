@@ -33,7 +33,12 @@ export type MemberRow = TypeOf<typeof memberShape>;
 export const MEMBERS: Table<MemberRow> = { name: 'members', row: memberShape, reach: 'applications', inherited: false };
 
 /** The last row of each name that is not a member now, for the most recent such names. */
-export const DEPARTED: Table<MemberRow> = { name: 'departed', row: memberShape, reach: 'applications', inherited: true };
+export const DEPARTED: Table<MemberRow> = {
+  name: 'departed',
+  row: memberShape,
+  reach: 'applications',
+  inherited: true,
+};
 
 /** One row, under the key SOLE. */
 export const VIEW_NUMBER: Table<number> = { name: 'view', row: natural, reach: 'applications', inherited: true };

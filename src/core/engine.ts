@@ -1,0 +1,130 @@
+import { serveAdmin } from './admin/serve.js';
+import type { Cluster } from './cluster.js';
+import type { Cipher, Datagram, EngineConfig, Envelope, Output, Random, Time } from './io.js';
+import { invariant, Kernel } from './kernel.js';
+import { Layers } from './layers.js';
+import { serveLeases } from './lease/serve.js';
+import { serveLocks } from './locks/serve.js';
+import type { PartitionReport } from './membership/events.js';
+import { serveMessages } from './messages/serve.js';
+import type { Stored } from './record/stored.js';
+import { serveStates } from './states/serve.js';
+import { serveStore } from './store/serve.js';
+
+/** Work that is still left after this many rounds of one step waits for the next, so that heartbeats go out between. */
+const ROUNDS_PER_STEP = 200;
+
+export interface World {
+  readonly random: Random;
+  readonly cipher: Cipher;
+  /** What the disk held. */
+  readonly stored: Stored | undefined;
+}
+
+/**
+ * One node's protocol, as a state machine with no I/O. Feed it inputs, each with a time read after the input arrived,
+ * then call `advance` and carry out what it returns.
+ */
+export class Engine {
+  readonly cluster: Cluster;
+  readonly #kernel: Kernel;
+  readonly #layers: Layers;
+
+  constructor(config: EngineConfig, { random, cipher, stored }: World, time: Time) {
+    const kernel = (this.#kernel = new Kernel(config, random, time));
+    const layers = (this.#layers = new Layers(kernel, cipher, stored));
+    const { hearing, franchise, replica } = layers;
+    this.cluster = {
+      kernel,
+      post: layers.post,
+      hearing: {
+        hears: (boot) => hearing.hears(boot),
+        indexOf: (boot) => {
+          const neighbor = hearing.get(boot);
+          if (neighbor === hearing.self) return replica.index;
+          return neighbor?.heard && neighbor.standing.generation === replica.generation ? neighbor.index : undefined;
+        },
+        votingPeers: () =>
+          hearing
+            .heardPanel()
+            .map((neighbor) => ({ boot: neighbor.boot, name: neighbor.name, votes: franchise.votesOf(neighbor) }))
+            .filter(({ votes }) => votes > 0),
+      },
+      partition: layers.partition,
+      record: replica,
+      member: layers.presence,
+      coordinator: layers.proposer,
+      roster: layers.roster,
+      voter: franchise,
+    };
+    for (const serve of [serveLeases, serveAdmin, serveLocks, serveStore, serveMessages, serveStates])
+      serve(this.cluster);
+    replica.start();
+    if (config.mode === 'alone' && (replica.voterSet?.voters.length ?? 0) > 1) {
+      this.#fail(
+        'INVALID_OPTIONS',
+        'The dataDir belongs to a cluster of several voters. Give their list in the nodes option.',
+      );
+    }
+  }
+
+  receive(time: Time, datagram: Datagram): void {
+    this.#setTime(time);
+    this.#layers.link.receive(datagram);
+  }
+
+  command(time: Time, command: Envelope): void {
+    this.#setTime(time);
+    this.#kernel.command(command);
+  }
+
+  /** Answers a lookup. */
+  resolved(time: Time, address: string, endpoints: readonly string[]): void {
+    this.#setTime(time);
+    this.#layers.link.resolved(address, endpoints);
+  }
+
+  written(time: Time, count: number): void {
+    invariant(count === 1, 'one disk write is in flight at a time');
+    this.#setTime(time);
+    this.#layers.replica.keeper.written();
+  }
+
+  /** Nothing that waited for the write is ever sent. */
+  diskFailed(time: Time, message: string): void {
+    this.#setTime(time);
+    this.#fail('DISK_FAILED', message);
+  }
+
+  advance(time: Time): Output {
+    const { link, post, replica, departure } = this.#layers;
+    const { timers } = this.#kernel;
+    this.#setTime(time);
+    let busy = true;
+    for (let round = 0; busy && round < ROUNDS_PER_STEP; round++) {
+      departure.advance();
+      const delivered = post.deliverLocal();
+      busy = timers.runDue(this.#kernel.nowMs) || delivered;
+    }
+    const { closed } = departure;
+    const write = closed ? undefined : replica.keeper.takeWrite();
+    const { datagrams, lookups } = link.flush();
+    const deadlineMs = busy ? time.nowMs : Math.max(timers.nextMs, time.nowMs);
+    return { datagrams, lookups, writes: write ? [write] : [], events: this.#kernel.takeEvents(), deadlineMs, closed };
+  }
+
+  partitionAt(nowMs: number): PartitionReport {
+    return this.#layers.partition.at(nowMs);
+  }
+
+  #setTime({ nowMs, wallMs }: Time): void {
+    this.#kernel.nowMs = Math.max(this.#kernel.nowMs, nowMs);
+    this.#kernel.wallMs = wallMs;
+    this.#layers.presence.checkLease();
+  }
+
+  #fail(code: string, message: string): void {
+    this.#layers.emit({ type: 'failed', cause: { code, message } });
+    this.#layers.departure.abort();
+  }
+}

@@ -1,0 +1,162 @@
+import type { Cipher } from './io.js';
+import type { Kernel } from './kernel.js';
+import { Election } from './lease/election.js';
+import { Link } from './link/link.js';
+import { Departure } from './membership/departure.js';
+import { Diagnosis } from './membership/diagnosis.js';
+import { NODE_PORT, type NodeCommand, type NodeEvent } from './membership/events.js';
+import { Grantor } from './membership/grantor.js';
+import { membershipMessageShape, type MembershipMessage } from './membership/messages.js';
+import { Presence } from './membership/presence.js';
+import { Roster } from './membership/roster.js';
+import { Watchdog } from './membership/watchdog.js';
+import { Hearing } from './partition/hearing.js';
+import { Heartbeats } from './partition/heartbeats.js';
+import { TimedPartition } from './partition/timed-partition.js';
+import { Post, type Peer } from './post.js';
+import { Acceptor } from './record/acceptor.js';
+import { CatchUp } from './record/catch-up.js';
+import { Formation } from './record/formation.js';
+import { Franchise } from './record/franchise.js';
+import { recordMessageShape, type RecordMessage } from './record/messages.js';
+import { Panel } from './record/panel.js';
+import { Proposer } from './record/proposer.js';
+import { Replica } from './record/replica.js';
+import type { Stored } from './record/stored.js';
+import { VoterChanges } from './record/voter-changes.js';
+
+/** The layers from the link up to membership, wired together. They hear signals, and run timers, in this order. */
+export class Layers {
+  readonly emit: (event: NodeEvent) => void;
+  readonly link: Link;
+  readonly post: Post;
+  readonly hearing: Hearing;
+  readonly heartbeats: Heartbeats;
+  readonly partition: TimedPartition;
+  readonly replica: Replica;
+  readonly franchise: Franchise;
+  readonly panel: Panel;
+  readonly election: Election;
+  readonly formation: Formation;
+  readonly catchUp: CatchUp;
+  readonly acceptor: Acceptor;
+  readonly proposer: Proposer;
+  readonly presence: Presence;
+  readonly grantor: Grantor;
+  readonly roster: Roster;
+  readonly voterChanges: VoterChanges;
+  readonly watchdog: Watchdog;
+  readonly departure: Departure;
+  readonly diagnosis: Diagnosis;
+
+  constructor(
+    readonly kernel: Kernel,
+    cipher: Cipher,
+    stored: Stored | undefined,
+  ) {
+    const emit = (this.emit = kernel.port<NodeEvent>(NODE_PORT, (command: NodeCommand) => this.#onCommand(command)));
+    const link = (this.link = new Link(kernel, cipher, (from, channel, body) =>
+      this.post.deliver(from, channel, body),
+    ));
+    const post = (this.post = new Post(kernel, link));
+
+    const hearing = (this.hearing = new Hearing(kernel, post.self));
+    const heartbeats = (this.heartbeats = new Heartbeats(kernel, post, hearing, {
+      index: () => this.replica.index,
+      onIndex: (from) => this.catchUp.onIndex(from),
+      grantFor: (neighbor) => this.grantor.grantFor(neighbor),
+      onGrant: (from, stampMs, grant) => this.presence.onGrant(from, stampMs, grant),
+      supportFor: (neighbor) => this.election.supportFor(neighbor),
+      onSupport: (from, stampMs, refusedForMs) => this.election.onSupport(from, stampMs, refusedForMs),
+    }));
+    this.partition = new TimedPartition(kernel, hearing, heartbeats);
+    kernel.signals.on('partition', () => emit({ type: 'partition', partition: this.partition.at(kernel.nowMs) }));
+
+    const replica = (this.replica = new Replica(kernel, stored, () => this.#onReplicaChange()));
+    const franchise = (this.franchise = new Franchise(kernel, hearing, heartbeats, replica));
+    this.panel = new Panel(kernel, link, hearing, this.partition, replica);
+    this.election = new Election(kernel, hearing, heartbeats, franchise, () =>
+      this.proposer.lead(this.election.holding),
+    );
+    this.formation = new Formation(kernel, hearing, heartbeats, replica);
+    const catchUp = (this.catchUp = new CatchUp(kernel, post, hearing, replica, (from) =>
+      this.formation.mayAdopt(from),
+    ));
+    const record = post.channel('record', recordMessageShape, (from, message) => this.#onRecord(from, message));
+    this.acceptor = new Acceptor(kernel, replica, franchise, catchUp, (to, answer) => record.send(to, answer));
+    this.proposer = new Proposer(kernel, post, hearing, replica, catchUp, (to, request) => record.send(to, request));
+
+    const { proposer } = this;
+    const channel = post.channel('membership', membershipMessageShape, (from, message) =>
+      this.#onMembership(from, message),
+    );
+    this.presence = new Presence(kernel, post, heartbeats, replica, channel, emit);
+    this.grantor = new Grantor(kernel, hearing, heartbeats, replica, franchise, channel);
+    this.roster = new Roster(kernel, hearing, replica, franchise, proposer, channel);
+    this.voterChanges = new VoterChanges(kernel, hearing, replica, franchise, proposer, (blank) =>
+      this.roster.isEvicting(blank),
+    );
+    this.watchdog = new Watchdog(kernel, this.presence, emit);
+    this.departure = new Departure(kernel, post, hearing, heartbeats, this.election, this.presence);
+    this.diagnosis = new Diagnosis(this, emit);
+  }
+
+  #onReplicaChange(): void {
+    const { kernel } = this;
+    const leaseMs = this.replica.charter?.leaseMs ?? kernel.leaseMs;
+    if (leaseMs !== kernel.leaseMs) {
+      kernel.leaseMs = leaseMs;
+      this.hearing.recheck();
+      const { failureTimeoutMs } = kernel.config;
+      if (leaseMs !== failureTimeoutMs) {
+        kernel.warn(
+          'CONFIG_MISMATCH',
+          `This node's failureTimeoutMs is ${String(failureTimeoutMs)}, but it uses the cluster's, ${String(leaseMs)}. Configure that.`,
+        );
+      }
+    }
+    this.franchise.refresh();
+    this.panel.refresh();
+  }
+
+  #onCommand(command: NodeCommand): void {
+    switch (command.type) {
+      case 'leave':
+        return this.departure.begin('left');
+      case 'alive':
+        return this.watchdog.onAlive(!this.departure.begun);
+    }
+  }
+
+  #onRecord(from: Peer, message: RecordMessage): void {
+    switch (message.type) {
+      case 'get':
+      case 'propose':
+      case 'commit':
+      case 'check':
+        return this.acceptor.receive(from.boot, message);
+      case 'got':
+      case 'accepted':
+      case 'checked':
+      case 'outranked':
+        return this.proposer.receive(from, message);
+    }
+  }
+
+  #onMembership(from: Peer, message: MembershipMessage): void {
+    const { admissions, evictions } = this.roster;
+    switch (message.type) {
+      case 'apply':
+        return admissions.onApply(from, message);
+      case 'out':
+        admissions.onOut(from, message);
+        return evictions.onOut(from, message);
+      case 'unheard':
+        return evictions.onUnheard(from, message);
+      case 'remainders':
+        return evictions.onRemainders(from, message);
+      case 'deferred':
+        return this.presence.onDeferred(message);
+    }
+  }
+}

@@ -1,0 +1,125 @@
+import type { Layers } from '../layers.js';
+import type { ListedVoter } from '../io.js';
+import { totalVotes } from '../record/quorum.js';
+import type { EngineStatus, NodeEvent } from './events.js';
+
+/** Works out where the node stands, in sentences that name the nodes concerned, and tells the application. */
+export class Diagnosis {
+  #last: EngineStatus | undefined;
+  #hadQuorum = false;
+
+  constructor(
+    private readonly layers: Layers,
+    private readonly emit: (event: NodeEvent) => void,
+  ) {
+    const { kernel } = layers;
+    const timer = kernel.timer(() => this.#publish());
+    const soon = (): void => timer.soon();
+    kernel.signals.on('hearing', soon).on('joined', soon).on('left', soon).on('contact', soon).on('snapshot', soon);
+    kernel.signals.on('pulse', () => this.#last?.reason !== undefined && soon());
+  }
+
+  #publish(): void {
+    const { kernel, hearing, presence, replica } = this.layers;
+    const { epoch } = replica;
+    const serving = epoch && hearing.get(epoch.boot);
+    const coordinator = serving?.heard && serving.standing.claim !== 0 ? serving.name : undefined;
+    const noVote = this.#whyNoVote();
+    const noQuorum = this.#whyNoQuorum();
+    const noCoordinator = coordinator === undefined ? 'The voters are choosing a coordinator.' : undefined;
+    const noMember = presence.incarnation || !kernel.config.joins ? undefined : this.#whyNoMember(coordinator);
+    const status = {
+      reason: noQuorum ?? noCoordinator ?? noMember ?? noVote,
+      coordinator,
+      counts: noVote === undefined,
+    };
+
+    if (this.#hadQuorum && noQuorum !== undefined && !hearing.self.standing.leaving) kernel.warn('NO_QUORUM', noQuorum);
+    this.#hadQuorum = noQuorum === undefined;
+    const last = this.#last;
+    if (last && status.reason === last.reason && coordinator === last.coordinator && status.counts === last.counts)
+      return;
+    this.#last = status;
+    this.emit({ type: 'status', status });
+  }
+
+  #whyNoQuorum(): string | undefined {
+    const { kernel, hearing, franchise, formation, replica, panel } = this.layers;
+    const { standing } = hearing.self;
+    if (standing.quorate) return undefined;
+    const heard = hearing.heardPanel();
+    const stranger = heard.find((other) => other.standing.quorate && other.standing.generation !== standing.generation);
+    if (stranger && formation.keepsDeadGeneration()) {
+      return this.#mismatch(
+        `${stranger.name} belongs to another generation of this cluster than the one in this node's dataDir, which is ` +
+          'never given up unasked. To join it, stop this node and move its dataDir away.',
+      );
+    }
+    const disagreements = replica.generation === 0 && !stranger ? formation.disagreements() : [];
+    const differing = (about: string): string =>
+      [...new Set(disagreements.filter((other) => other.about === about).map(({ name }) => name))].join(', ');
+    if (differing('nodes')) {
+      return this.#mismatch(
+        `The nodes option of ${differing('nodes')} disagrees with this node's. Give all the same list.`,
+      );
+    }
+    if (differing('dataDir')) {
+      return this.#mismatch(
+        `${differing('dataDir')} and this node differ in having a dataDir. Give one to all voters, or none.`,
+      );
+    }
+
+    const { voters } = panel;
+    const silent = voters.filter((voter) => !heard.some(({ name }) => name === voter.name));
+    const total = totalVotes(voters);
+    const needed = Math.floor(total / 2) + 1;
+    const present = total - totalVotes(silent);
+    const unit = total === voters.length ? 'voters' : 'votes';
+    const count = `This node hears ${String(present)} of ${String(total)} ${unit} and needs ${String(needed)}`;
+    if (present < needed) return `${count}; ${this.#describeSilence(silent)}`;
+    const blank = heard.filter((other) => other.onPanel && franchise.votesOf(other) === 0).map(({ name }) => name);
+    if (!heard.some((other) => other.standing.established) || stranger) {
+      return `The cluster is forming among ${heard.map(({ name }) => name).join(', ')}, which takes about ${String(kernel.leaseMs)} ms.`;
+    }
+    return (
+      `${count} that hold the cluster's state, which ${blank.join(', ')} may have lost. ` +
+      'Bring the other voters back with their dataDir or, if they are gone for good, call admin.recover().'
+    );
+  }
+
+  #describeSilence(silent: readonly ListedVoter[]): string {
+    const named = silent.map(({ name, addresses }) => {
+      const troubles = addresses.flatMap((address) => this.layers.link.troubleAt(address) ?? []);
+      return `${name} (${[addresses.join(', '), ...troubles].join(': ')})`;
+    });
+    return (
+      `${named.join(' and ')} ${silent.length === 1 ? 'is' : 'are'} silent. Check that they run, that UDP reaches them ` +
+      'both ways, and that they have the same secret and cluster name.'
+    );
+  }
+
+  #whyNoMember(coordinator = ''): string {
+    const { presence, watchdog, kernel } = this.layers;
+    if (watchdog.stalled) return `The event loop of ${kernel.config.name} was blocked for longer than maxStallMs.`;
+    return presence.deferral ?? `${kernel.config.name} is waiting for the coordinator, ${coordinator}, to admit it.`;
+  }
+
+  #whyNoVote(): string | undefined {
+    const { kernel, hearing, franchise, replica, panel } = this.layers;
+    const { name, durable, satellite } = kernel.config;
+    if (satellite || !panel.voters.some((voter) => voter.name === name)) return undefined;
+    if (replica.charter && replica.charter.durable !== durable) {
+      return this.#mismatch(
+        `${name} cannot vote: the cluster's voters ${durable ? 'have no' : 'each have a'} dataDir. Give one to all voters, or none.`,
+      );
+    }
+    const countsFromMs = Math.max(franchise.grantsFromMs, franchise.forgetsUntilMs);
+    if (hearing.self.standing.voting && kernel.nowMs >= countsFromMs) return undefined;
+    return `${name} has just started, and does not count toward quorum yet.`;
+  }
+
+  #mismatch(message: string): string {
+    this.layers.kernel.warn('CONFIG_MISMATCH', message);
+    return message;
+  }
+}

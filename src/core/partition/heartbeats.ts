@@ -1,0 +1,156 @@
+import type { Kernel } from '../kernel.js';
+import type { Channel, Peer, Post } from '../post.js';
+import type { Timer } from '../timers.js';
+import type { Hearing } from './hearing.js';
+import {
+  ANSWER,
+  heartbeatShape,
+  ROUTINE,
+  URGENT,
+  type Grant,
+  type Heartbeat,
+  type Standing,
+  type Urgency,
+} from './heartbeat.js';
+import type { Neighbor } from './neighbor.js';
+
+const BEATS_PER_LEASE = 10;
+/** In heartbeats: an echo older than this means that one was lost, and the next asks for an answer at once. */
+const OVERDUE = 2.5;
+
+/** The parts of a heartbeat that belong to the layers that ride on it. Each is worked out at the moment of sending. */
+export interface Riders {
+  index(): number;
+  grantFor(neighbor: Neighbor): Grant | null;
+  supportFor(neighbor: Neighbor): number | null;
+  onGrant(from: Neighbor, stampMs: number, grant: Grant): void;
+  onSupport(from: Neighbor, stampMs: number, refusedForMs: number): void;
+  onIndex(from: Neighbor): void;
+}
+
+/**
+ * Sends and receives heartbeats. Between voters each one doubles as the answer to the last from the other side,
+ * so an idle pair costs one datagram each way.
+ */
+export class Heartbeats {
+  readonly #channel: Channel<Heartbeat>;
+  readonly #pulse: Timer;
+  readonly #sending: Timer;
+  #owed: Neighbor[] = [];
+
+  constructor(
+    private readonly kernel: Kernel,
+    post: Post,
+    private readonly hearing: Hearing,
+    private readonly riders: Riders,
+  ) {
+    this.#channel = post.channel('heartbeat', heartbeatShape, (from, beat) => this.#receive(from, beat));
+    this.#pulse = kernel.timer(() => this.#onPulse());
+    this.#sending = kernel.timer(() => this.#sendOwed());
+    this.#pulse.soon();
+    hearing.self.standingVersion = 1;
+    kernel.signals.on('opened', ({ boot }) => {
+      const neighbor = hearing.get(boot);
+      if (neighbor?.onPanel) this.beat(neighbor, URGENT);
+    });
+  }
+
+  get standing(): Standing {
+    return this.hearing.self.standing;
+  }
+
+  /** Changes this node's standing, and tells the panel at once if anything differs. */
+  declare(changes: Partial<Standing>): void {
+    const { self } = this.hearing;
+    const keys = Object.keys(changes) as (keyof Standing)[];
+    if (keys.every((key) => isSame(changes[key], self.standing[key]))) return;
+    self.standing = { ...self.standing, ...changes };
+    self.standingVersion++;
+    this.beatPanel(ROUTINE);
+    this.hearing.changed();
+  }
+
+  beatPanel(urgency: Urgency): void {
+    for (const neighbor of this.hearing.panel) this.beat(neighbor, urgency);
+  }
+
+  beat(neighbor: Neighbor, urgency: Urgency): void {
+    if (!neighbor.open || (urgency !== ANSWER && neighbor.standing.gone)) return;
+    if (neighbor.owed === undefined) this.#owed.push(neighbor);
+    if (neighbor.owed === undefined || urgency > neighbor.owed) neighbor.owed = urgency;
+    this.#sending.soon();
+  }
+
+  #onPulse(): void {
+    const { nowMs, leaseMs } = this.kernel;
+    const intervalMs = leaseMs / BEATS_PER_LEASE;
+    this.#pulse.at(nowMs + intervalMs);
+    for (const neighbor of this.hearing.panel) {
+      this.beat(neighbor, nowMs - neighbor.echoMs > OVERDUE * intervalMs ? URGENT : ROUTINE);
+    }
+    this.kernel.signals.emit('pulse');
+  }
+
+  #sendOwed(): void {
+    // What a heartbeat says of this node must not lag behind a silence that has just been noticed.
+    if (this.hearing.isChanging) return this.#sending.soon();
+    const owed = this.#owed;
+    this.#owed = [];
+    for (const neighbor of owed) {
+      const urgency = neighbor.owed ?? ANSWER;
+      neighbor.owed = undefined;
+      if (neighbor === this.hearing.self) this.#beatSelf(neighbor);
+      else this.#send(neighbor, urgency);
+    }
+  }
+
+  #beatSelf(self: Neighbor): void {
+    self.stamp = self.echoMs = self.receivedAtMs = this.kernel.nowMs;
+    this.#hand(self, self.stamp, this.riders.grantFor(self), this.riders.supportFor(self));
+  }
+
+  #send(to: Neighbor, urgency: Urgency): void {
+    const { standing, standingVersion } = this.hearing.self;
+    this.#channel.sendLossy(to.boot, [
+      urgency,
+      this.kernel.nowMs,
+      to.stamp,
+      this.riders.index(),
+      standingVersion,
+      to.standingVersion,
+      to.acknowledgedVersion === standingVersion ? null : standing,
+      this.riders.grantFor(to),
+      this.riders.supportFor(to),
+    ]);
+  }
+
+  #receive(from: Peer, beat: Heartbeat): void {
+    const [urgency, stamp, echoMs, index, version, acknowledgedVersion, standing, grant, support] = beat;
+    const neighbor = this.hearing.get(from.boot);
+    if (!neighbor || stamp < neighbor.stamp || version < neighbor.standingVersion || echoMs > this.kernel.nowMs) return;
+    if (urgency === URGENT || (urgency === ROUTINE && !neighbor.onPanel)) this.beat(neighbor, ANSWER);
+    neighbor.acknowledgedVersion = acknowledgedVersion;
+    if (version > neighbor.standingVersion) {
+      if (!standing) return;
+      neighbor.standing = standing;
+      neighbor.standingVersion = version;
+      this.hearing.changed();
+    }
+    neighbor.stamp = stamp;
+    neighbor.receivedAtMs = this.kernel.nowMs;
+    neighbor.index = index;
+    if (this.hearing.noteEcho(neighbor, echoMs || -Infinity)) this.beat(neighbor, URGENT);
+    this.riders.onIndex(neighbor);
+    this.#hand(neighbor, echoMs, grant, support);
+  }
+
+  #hand(from: Neighbor, stampMs: number, grant: Grant | null, support: number | null): void {
+    if (grant) this.riders.onGrant(from, stampMs, grant);
+    if (support !== null) this.riders.onSupport(from, stampMs, support);
+  }
+}
+
+export function isSame(one: unknown, other: unknown): boolean {
+  if (!Array.isArray(one) || !Array.isArray(other)) return one === other;
+  return one.length === other.length && one.every((item, at) => item === other[at]);
+}

@@ -1,0 +1,173 @@
+import type { BootId } from '../io.js';
+import type { Kernel } from '../kernel.js';
+import { LIMITS } from '../limits.js';
+import type { Hearing } from '../partition/hearing.js';
+import type { Neighbor } from '../partition/neighbor.js';
+import type { Channel, Post } from '../post.js';
+import type { Timer } from '../timers.js';
+import { Archive } from './archive.js';
+import { CHARTER, SOLE, VOTERS } from './charter.js';
+import type { Entry, Write } from './entry.js';
+import { catchUpMessageShape, type CatchUpMessage } from './messages.js';
+import type { Replica } from './replica.js';
+
+/** In L: how long a node that sees itself behind waits for the commit that is probably on its way. */
+const PATIENCE = 0.05;
+
+interface Fetch {
+  readonly request: number;
+  readonly from: BootId;
+  /** This node's generation when it asked. */
+  readonly generation: number;
+  progressAtMs: number;
+  readonly rows: Write[];
+  readonly tail: Entry[];
+}
+
+/** Keeps this node's copy of the record up to date, from the coordinator or from any voter that is ahead. */
+export class CatchUp {
+  readonly #channel: Channel<CatchUpMessage>;
+  readonly #archive: Archive;
+  readonly #timer: Timer;
+  #fetch: Fetch | undefined;
+  #requests = 0;
+
+  constructor(
+    private readonly kernel: Kernel,
+    private readonly post: Post,
+    private readonly hearing: Hearing,
+    private readonly replica: Replica,
+    /** Whether this node should take the generation that a neighbor holds, in place of its own. */
+    private readonly mayAdopt: (from: Neighbor) => boolean,
+  ) {
+    this.#channel = post.channel('catchUp', catchUpMessageShape, ({ boot }, message) => this.#receive(boot, message));
+    this.#archive = new Archive(kernel, replica, (to, message) => this.#channel.send(to, message));
+    this.#timer = kernel.timer(() => this.#seek());
+    kernel.signals.on('hearing', () => this.#timer.soon());
+    kernel.signals.on('closed', ({ boot }) => {
+      if (this.#fetch?.from === boot) this.#finish();
+    });
+  }
+
+  onIndex({ index }: Neighbor): void {
+    if (index > this.replica.index) this.#timer.by(this.kernel.nowMs + PATIENCE * this.kernel.leaseMs);
+  }
+
+  fetchFrom(from: BootId): void {
+    if (this.#fetch) return;
+    const { generation, index, complete } = this.replica;
+    const request = ++this.#requests;
+    const wantsComplete = complete || this.#wantsComplete();
+    const whole = wantsComplete && !complete;
+    if (!this.#channel.send(from, { type: 'fetch', request, generation, index, complete: wantsComplete, whole }))
+      return;
+    this.#fetch = { request, from, generation, progressAtMs: this.kernel.nowMs, rows: [], tail: [] };
+    this.#timer.by(this.kernel.nowMs + this.kernel.leaseMs);
+  }
+
+  /** The coordinator sends a committed entry to every node that was not asked to accept it. */
+  spread(entry: Entry, asked: ReadonlySet<BootId>): void {
+    const { generation, schema } = this.replica;
+    let narrowed: Entry | undefined;
+    for (const { boot, heard, standing } of this.hearing.all()) {
+      if (!heard || asked.has(boot) || boot === this.post.self.boot || standing.generation !== generation) continue;
+      if (this.post.backlogBytes(boot) >= LIMITS.recordBacklogBytes) continue;
+      const { complete } = standing;
+      const entries = [complete ? entry : (narrowed ??= schema.narrow(entry, 'engines'))];
+      this.#channel.send(boot, { type: 'entries', request: 0, generation, complete, entries });
+    }
+  }
+
+  #wantsComplete(): boolean {
+    const { name, satellite, voters } = this.kernel.config;
+    return !satellite && [...voters, ...(this.replica.voterSet?.voters ?? [])].some((voter) => voter.name === name);
+  }
+
+  #seek(): void {
+    const { nowMs, leaseMs } = this.kernel;
+    if (this.#fetch) {
+      const givesUpAtMs = this.#fetch.progressAtMs + leaseMs;
+      if (nowMs < givesUpAtMs && this.hearing.hears(this.#fetch.from)) return this.#timer.by(givesUpAtMs);
+      this.#fetch = undefined;
+    }
+    const { generation, index, complete } = this.replica;
+    const leastIndex = !complete && this.#wantsComplete() ? index : index + 1;
+    const sources = this.hearing.panel.filter(
+      (neighbor) =>
+        neighbor !== this.hearing.self &&
+        neighbor.heard &&
+        neighbor.standing.complete &&
+        (neighbor.standing.generation === generation ? neighbor.index >= leastIndex : this.mayAdopt(neighbor)),
+    );
+    if (sources.length === 0) return;
+    const source = sources[Math.floor(this.kernel.random.fraction() * sources.length)];
+    if (source) this.fetchFrom(source.boot);
+  }
+
+  #receive(from: BootId, message: CatchUpMessage): void {
+    switch (message.type) {
+      case 'fetch':
+        return this.#archive.onFetch(from, message);
+      case 'more':
+        return this.#archive.onMore(from, message.request);
+      case 'entries':
+        return this.#onEntries(from, message);
+      case 'slice':
+        return this.#onSlice(from, message);
+    }
+  }
+
+  #onEntries(
+    from: BootId,
+    { request, generation, complete, entries }: Extract<CatchUpMessage, { type: 'entries' }>,
+  ): void {
+    const { replica } = this;
+    const answers = this.#fetch?.request === request && this.#fetch.from === from;
+    if (answers && entries.length > 0) this.#finish();
+    else if (answers) this.#finishIdle();
+    if (generation !== replica.generation || (replica.complete && !complete)) return;
+    // A copy that is being completed stands still, or the snapshot on its way would be too old to use.
+    if (this.#fetch && !replica.complete && this.#wantsComplete()) return;
+    for (const entry of entries) {
+      if (entry.index <= replica.index) continue;
+      if (entry.index > replica.index + 1) return this.fetchFrom(from);
+      if (!replica.schema.allows(entry)) return;
+      replica.commit(complete && !replica.complete ? replica.schema.narrow(entry, 'engines') : entry);
+    }
+  }
+
+  #onSlice(from: BootId, { request, rows, tail, end }: Extract<CatchUpMessage, { type: 'slice' }>): void {
+    const fetch = this.#fetch;
+    const { schema, generation, index, complete } = this.replica;
+    if (fetch?.request !== request || fetch.from !== from) return;
+    if (!schema.allowsWrites(rows) || !tail.every((entry) => schema.allows(entry))) return;
+    fetch.progressAtMs = this.kernel.nowMs;
+    for (const row of rows) fetch.rows.push(row);
+    for (const entry of tail) fetch.tail.push(entry);
+    if (!end) return void this.#channel.send(from, { type: 'more', request });
+
+    const source = this.hearing.get(from);
+    const isNewer =
+      end.generation === generation
+        ? end.index > index || (end.index === index && end.complete && !complete)
+        : source?.standing.generation === end.generation && this.mayAdopt(source);
+    const isWhole = [CHARTER, VOTERS].every(({ name }) =>
+      fetch.rows.some(([table, key]) => table === name && key === SOLE),
+    );
+    if (!isNewer || !isWhole || fetch.generation !== generation || (complete && !end.complete))
+      return this.#finishIdle();
+    this.#finish();
+    this.replica.install({ ...end, rows: fetch.rows, tail: fetch.tail });
+  }
+
+  #finish(): void {
+    this.#fetch = undefined;
+    this.#timer.soon();
+  }
+
+  /** After a fetch that brought nothing, the next waits. */
+  #finishIdle(): void {
+    this.#fetch = undefined;
+    this.#timer.by(this.kernel.nowMs + PATIENCE * this.kernel.leaseMs);
+  }
+}

@@ -1,0 +1,103 @@
+import type { Ballot, VoterView } from '../cluster.js';
+import type { Kernel } from '../kernel.js';
+import type { Electorate } from '../lease/election.js';
+import type { Hearing } from '../partition/hearing.js';
+import type { Heartbeats } from '../partition/heartbeats.js';
+import type { Neighbor } from '../partition/neighbor.js';
+import type { VoterSet } from './charter.js';
+import { pendingSet, totalVotes, voterIn } from './quorum.js';
+import type { Replica } from './replica.js';
+
+/** Who votes, as this node's copy of the record says, and from when this node's own grants count. */
+export class Franchise implements Electorate, VoterView {
+  totalVotes = 0;
+  grantsFromMs: number;
+  votingSinceMs: number;
+  /** When this boot began, as far as leases of an earlier one matter: alone, there is nobody who could hold one. */
+  readonly bootedAtMs: number;
+  /** When this node last began to hear a quorum. */
+  quorateSinceMs = Infinity;
+  #set: VoterSet | undefined;
+  #ballots: readonly Ballot[] = [];
+  #generation: number;
+  #activeUntilMs: number;
+
+  constructor(
+    private readonly kernel: Kernel,
+    private readonly hearing: Hearing,
+    private readonly heartbeats: Heartbeats,
+    private readonly replica: Replica,
+  ) {
+    this.votingSinceMs = this.bootedAtMs = kernel.config.mode === 'alone' ? -Infinity : kernel.startedAtMs;
+    this.#generation = replica.generation;
+    // A blank voter cannot know what its last boot granted, or in which generation.
+    this.#activeUntilMs = this.bootedAtMs + kernel.leaseMs;
+    this.grantsFromMs = replica.generation === 0 ? this.#activeUntilMs : -Infinity;
+    kernel.signals.on('hearing', () => this.#countQuorum());
+  }
+
+  get forgetsUntilMs(): number {
+    return this.bootedAtMs + this.kernel.leaseMs;
+  }
+
+  ballots(): readonly Ballot[] {
+    return this.kernel.nowMs < this.grantsFromMs ? [] : this.#ballots;
+  }
+
+  noteGrant(): void {
+    this.#activeUntilMs = Math.max(this.#activeUntilMs, this.kernel.nowMs + this.kernel.leaseMs);
+  }
+
+  votesOf({ name, standing }: Neighbor): number {
+    if (standing.generation !== this.replica.generation || !standing.complete) return 0;
+    return voterIn(this.#set, name, standing.stateId)?.votes ?? 0;
+  }
+
+  /** Follows a change of the replica. */
+  refresh(): void {
+    const { generation, complete, onDisk, stateId, voterSet, accepted, index } = this.replica;
+    if (generation !== this.#generation) {
+      // Any two quorums share a voter, so this wait alone keeps leases of two generations from overlapping.
+      this.grantsFromMs = Math.max(this.#activeUntilMs, this.forgetsUntilMs);
+      this.#generation = generation;
+    }
+    const { name } = this.kernel.config;
+    const self = complete && onDisk ? voterIn(voterSet, name, stateId) : undefined;
+    if (self && !this.heartbeats.standing.voting && this.#wasBlank(voterSet)) this.votingSinceMs = this.kernel.nowMs;
+    const setChanged = voterSet !== this.#set;
+    this.#set = voterSet;
+    this.totalVotes = totalVotes(voterSet?.voters ?? []);
+    this.#ballots = self && voterSet ? ballotsOf(voterSet, pendingSet(voterSet, accepted?.entry), name, stateId) : [];
+    this.heartbeats.declare({
+      generation,
+      complete,
+      stateId: onDisk ? stateId : 0,
+      voting: self !== undefined,
+      established: this.kernel.config.durable && this.replica.charter?.durable === true && (index > 0 || !!accepted),
+    });
+    if (setChanged) this.#countQuorum();
+  }
+
+  /** Founders and voters back from a restart with their state are not promoted. */
+  #wasBlank(voterSet: VoterSet | undefined): boolean {
+    return this.#set !== undefined && this.#set.id !== voterSet?.id;
+  }
+
+  #countQuorum(): void {
+    const votes = this.hearing.heardPanel().reduce((sum, neighbor) => sum + this.votesOf(neighbor), 0);
+    const quorate = 2 * votes > this.totalVotes;
+    this.quorateSinceMs = quorate ? Math.min(this.quorateSinceMs, this.kernel.nowMs) : Infinity;
+    this.heartbeats.declare({ quorate });
+  }
+}
+
+function ballotsOf(committed: VoterSet, pending: VoterSet | undefined, name: string, stateId: number): Ballot[] {
+  const replaced = committed.voters.find((voter) =>
+    pending?.voters.some((next) => next.name === voter.name && next.stateId !== voter.stateId),
+  );
+  return [committed, pending].flatMap((set): Ballot[] => {
+    const self = voterIn(set, name, stateId);
+    if (!set || !self) return [];
+    return [[set.id, self.votes, totalVotes(set.voters), set === committed ? (replaced?.name ?? null) : null]];
+  });
+}

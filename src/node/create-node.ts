@@ -1,0 +1,172 @@
+import { EventEmitter } from 'eventemitter3';
+import { attachClm } from '../clm/attach.js';
+import { readModel, type ClmModel } from '../clm/model.js';
+import { followNotifications } from '../clm/notifications.js';
+import { MEMBERS, VIEW_CHANGE } from '../core/membership/members.js';
+import { SOLE, VOTERS } from '../core/record/charter.js';
+import { noticesOf, type Entry } from '../core/record/entry.js';
+import { createAdmin, type Admin } from './admin/admin.js';
+import { validateLeave } from './admin/validated-leave.js';
+import type { ClusterNode, LeaveOptions, NodeEvents, NodeStatus } from './cluster-node.js';
+import { ClusterError } from './errors.js';
+import { createLeases, type Leases } from './leases/leases.js';
+import { createLocks, type Locks } from './locks/locks.js';
+import { createMessages, type Messages } from './messages/messages.js';
+import { observe, readMetrics } from './observability.js';
+import type { NodeSetup, Platform } from './platform.js';
+import { attachSession, Session } from './session.js';
+import { createStates, type States } from './states/states.js';
+import { createStore, type Store } from './store/store.js';
+import type { Address, Partition, View, WaitOptions } from './types.js';
+import { memberOf, viewOf } from './views.js';
+import { checkWaitOptions, waitFor } from './waits.js';
+
+/** The public face of an engine that `platform` runs. */
+export function createNode(setup: NodeSetup, platform: Platform): ClusterNode {
+  return new Node(new Session(setup, platform));
+}
+
+class Node extends EventEmitter<NodeEvents> implements ClusterNode {
+  readonly name: string;
+  readonly address: Address | undefined;
+  readonly locks: Locks;
+  readonly leases: Leases;
+  readonly admin: Admin;
+  readonly store: Store;
+  readonly states: States;
+  readonly messages: Messages;
+  partition: Partition;
+  readonly #session: Session;
+  readonly #closed: Promise<void>;
+  /** Built when first read. */
+  #view: View | undefined;
+
+  constructor(session: Session) {
+    super();
+    this.#session = session;
+    this.name = session.config.name;
+    this.address = session.config.addresses[0];
+    this.partition = { nodes: [this.name], stable: false, leader: this.name, timeReference: undefined };
+    attachSession(this, session);
+
+    // The services come first, so that locks are lost and callbacks are queued before the user hears of it.
+    const { signals } = session;
+    const forgetView = (): void => (this.#view = undefined);
+    signals.on('snapshot', forgetView).on('joined', forgetView);
+    signals.on('entry', (entry) => noticesOf(entry, VIEW_CHANGE).length > 0 && forgetView());
+    this.locks = createLocks(session);
+    this.leases = createLeases(session);
+    this.admin = createAdmin(session);
+    this.store = createStore(session);
+    this.states = createStates(session);
+    this.messages = createMessages(session);
+    attachClm(session);
+    observe(session);
+
+    signals.on('joined', () => this.#publish('joined'));
+    signals.on('entry', (entry) => this.#publishView(entry));
+    signals.on('left', (reason) => this.#publish('left', reason));
+    signals.on('partition', (partition) => this.#publish('partition', (this.partition = partition)));
+    signals.on('warning', (warning) => this.#publish('warning', warning));
+    followNotifications(session, (notification) => this.#publish('notification', notification));
+    this.#closed = new Promise((resolve) => {
+      signals.once('closed', (cause) => {
+        this.#publish('close', ...(cause ? [cause] : []));
+        resolve();
+      });
+    });
+  }
+
+  get isMember(): boolean {
+    return this.#session.isMember;
+  }
+
+  get view(): View | undefined {
+    return this.isMember ? (this.#view ??= viewOf(this.#session)) : undefined;
+  }
+
+  ready(options?: WaitOptions): Promise<void> {
+    const session = this.#session;
+    return waitFor(session, options, (waiter) => {
+      const stop = (): undefined => void session.signals.off('joined', check).off('status', check);
+      const check = (): void => {
+        if (!session.isMember || !session.status.counts) return;
+        stop();
+        waiter.resolve();
+      };
+      session.signals.on('joined', check).on('status', check);
+      check();
+      return {
+        get unmet() {
+          return session.isMember ? 'not counted toward quorum' : 'not a member';
+        },
+        abandon: stop,
+      };
+    });
+  }
+
+  status(): NodeStatus {
+    const session = this.#session;
+    const voters = (session.tables.get(VOTERS, SOLE)?.voters ?? session.config.voters).map(({ name }) => name);
+    if (session.closing) return { state: 'closed', reason: session.closedError().message, voters };
+    const { coordinator, reason = `The lease of ${this.name} has run out.` } = session.status;
+    const led = coordinator === undefined ? { voters } : { coordinator, voters };
+    return session.isMember ? { state: 'member', ...led } : { state: 'joining', reason, ...led };
+  }
+
+  metrics(): Record<string, number> {
+    return readMetrics(this.#session);
+  }
+
+  model(): ClmModel {
+    return readModel(this.#session);
+  }
+
+  async leave(options?: LeaveOptions): Promise<void> {
+    checkWaitOptions(options);
+    const { validate = false, ...wait }: LeaveOptions = options ?? {};
+    if (typeof validate !== 'boolean') throw new ClusterError('INVALID_ARGUMENT', 'validate must be true or false.');
+    if (validate && !this.#session.closing) await validateLeave(this.#session, wait);
+    this.#session.leave();
+    await this.#closed;
+  }
+
+  unref(): void {
+    if (!this.#session.closing) this.#session.platform.keepAlive(false);
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.leave();
+  }
+
+  #publishView(entry: Entry): void {
+    const session = this.#session;
+    const [change] = noticesOf(entry, VIEW_CHANGE);
+    if (!change || !session.incarnation || this.listenerCount('view') === 0) return;
+    const joined = change.joined.flatMap((name) => session.tables.get(MEMBERS, name) ?? []).map(memberOf);
+    const left = change.left.map(({ member, reason }) => ({ ...memberOf(member), reason }));
+    this.#publish('view', (this.#view ??= viewOf(session)), { joined, left });
+  }
+
+  /** Like `emit`, but one listener's exception reaches neither the other listeners nor the node. */
+  #publish<Name extends keyof NodeEvents>(name: Name, ...args: NodeEvents[Name]): void {
+    for (const listener of listenersOf(this, name)) {
+      if (listener.once) this.removeListener(name, listener.fn as never, undefined, true);
+      this.#session.guard(`A listener for '${name}'`, () => listener.fn.apply(listener.context, args));
+    }
+  }
+}
+
+interface Listener {
+  readonly fn: (...args: unknown[]) => unknown;
+  readonly context: unknown;
+  readonly once: boolean;
+}
+
+// eventemitter3's `listeners()` leaves out `once` and the context, which calling them one by one needs.
+function listenersOf(emitter: EventEmitter<NodeEvents>, name: string): Listener[] {
+  const registered = (emitter as unknown as { _events: Record<string, Listener | Listener[] | undefined> })._events[
+    name
+  ];
+  return registered ? [registered].flat() : [];
+}

@@ -1,0 +1,48 @@
+// What a node shows to monitoring: its log, its diagnostics channel and its metrics.
+import { channel } from 'node:diagnostics_channel';
+import { MEMBERS, VIEW_CHANGE, VIEW_NUMBER } from '../core/membership/members.js';
+import { SOLE } from '../core/record/charter.js';
+import { noticesOf } from '../core/record/entry.js';
+import type { Session } from './session.js';
+import type { Logger } from './types.js';
+
+const viewChanges = channel('saclm:view');
+
+export function observe(session: Session): void {
+  const { signals, config, setup } = session;
+  const source = { cluster: config.cluster, node: config.name };
+  const log = (level: keyof Logger, fields: object, message: string): void => {
+    if (setup.logger) session.guard('The logger', () => setup.logger?.[level]({ ...source, ...fields }, message));
+  };
+  signals.on('joined', () => log('info', {}, 'joined the cluster'));
+  signals.on('left', (reason) => log(reason === 'left' ? 'info' : 'warn', { reason }, 'no longer a member'));
+  signals.on('status', () => log('debug', session.status, 'status changed'));
+  signals.on('partition', (partition) => log('debug', partition, 'partition changed'));
+  signals.on('warning', ({ code, message }) => log('warn', { code }, message));
+  signals.on('closed', (cause) =>
+    cause ? log('error', { code: cause.code }, cause.message) : log('info', {}, 'closed'),
+  );
+  signals.on('entry', (entry) => {
+    for (const { number, joined, left } of session.incarnation ? noticesOf(entry, VIEW_CHANGE) : []) {
+      const change = {
+        number,
+        joined: [...joined],
+        left: left.map(({ member, reason }) => ({ name: member.name, reason })),
+      };
+      log('info', change, 'view changed');
+      viewChanges.publish({ ...source, ...change });
+    }
+  });
+}
+
+export function readMetrics(session: Session): Record<string, number> {
+  const { isMember, tables, status, config } = session;
+  return {
+    saclm_member: Number(isMember),
+    saclm_coordinator: Number(!session.closing && status.coordinator === config.name),
+    saclm_members: isMember ? tables.rows(MEMBERS).size : 0,
+    saclm_view_number: isMember ? (tables.get(VIEW_NUMBER, SOLE) ?? 0) : 0,
+    saclm_failure_timeout_seconds: session.leaseMs / 1000,
+    ...Object.fromEntries([...session.counters].map(([what, count]) => [`saclm_${what}_total`, count])),
+  };
+}
