@@ -1,0 +1,145 @@
+import { mkdir, open, readFile, rename, rm, type FileHandle } from 'node:fs/promises';
+import { dirname, join, resolve } from 'node:path';
+import type { DiskWrite } from '../core/io.js';
+import { encodeChanges, JournalError, readJournal, type JournalOwner } from '../core/record/journal.js';
+import type { Stored } from '../core/record/stored.js';
+import { ClusterError } from '../node/errors.js';
+import { errnoOf, lockDirectory, type DirectoryLock } from './disk-lock.js';
+
+const JOURNAL = 'journal';
+const NEXT_JOURNAL = 'journal.new';
+
+export interface Disk {
+  /** What the directory held when it was opened; undefined if it was new. */
+  readonly stored: Stored | undefined;
+  /** Resolves once the write is synced. The first must be a `replace`. After a failure, every later write fails. */
+  write(write: DiskWrite): Promise<void>;
+  /** Finishes the writes that were asked for and frees the directory. */
+  close(): Promise<void>;
+}
+
+/** Creates the directory if need be, locks it and reads it. Rejects with a `ClusterError`, having changed nothing. */
+export async function openDisk(dataDir: string, owner: JournalOwner): Promise<Disk> {
+  const directory = resolve(dataDir);
+  let lock: DirectoryLock | undefined;
+  try {
+    await makeDirectory(directory);
+    lock = await lockDirectory(directory);
+    const stored = await readStored(join(directory, JOURNAL), owner);
+    await lock.sweep();
+    return new JournalFile(directory, lock, stored);
+  } catch (error) {
+    await lock?.release();
+    throw error instanceof ClusterError ? error : diskFailure(`Cannot use ${directory} as the dataDir`, error);
+  }
+}
+
+class JournalFile implements Disk {
+  #file: FileHandle | undefined;
+  /** Stays rejected after a failure: a sync that is tried again can report success for pages that were dropped. */
+  #lastWrite = Promise.resolve();
+  #closing: Promise<void> | undefined;
+
+  constructor(
+    private readonly directory: string,
+    private readonly lock: DirectoryLock,
+    readonly stored: Stored | undefined,
+  ) {}
+
+  write(write: DiskWrite): Promise<void> {
+    if (this.#closing) return Promise.reject(new ClusterError('CLOSED', `${this.directory} has been closed.`));
+    return (this.#lastWrite = this.#lastWrite.then(async () => {
+      try {
+        await (write.type === 'append' ? this.#append(write.bytes) : this.#replace(write.slices));
+      } catch (error) {
+        throw diskFailure(`Cannot write to the dataDir ${this.directory}`, error);
+      }
+    }));
+  }
+
+  close(): Promise<void> {
+    return (this.#closing ??= this.#close());
+  }
+
+  async #close(): Promise<void> {
+    // With an empty append after it, damage to the last real one cannot be taken for a torn write.
+    // All that was acknowledged is synced already, so nothing is lost if these steps fail.
+    await this.#lastWrite.then(() => this.#file && this.#append(encodeChanges([]))).catch(() => undefined);
+    await this.#file?.close().catch(() => undefined);
+    await this.lock.release();
+  }
+
+  async #append(bytes: Uint8Array): Promise<void> {
+    if (!this.#file) throw new Error('an append came before the first snapshot');
+    await this.#file.writeFile(bytes);
+    await this.#file.datasync();
+  }
+
+  async #replace(slices: Iterable<Uint8Array>): Promise<void> {
+    const nextPath = join(this.directory, NEXT_JOURNAL);
+    await this.#file?.close(); // Windows does not rename over an open file.
+    this.#file = await open(nextPath, 'w', 0o600);
+    try {
+      for (const slice of slices) await this.#file.writeFile(slice);
+      await this.#file.sync();
+      await rename(nextPath, join(this.directory, JOURNAL));
+    } catch (error) {
+      await Promise.allSettled([rm(nextPath)]); // It may be what filled the disk.
+      throw error;
+    }
+    await syncDirectory(this.directory);
+  }
+}
+
+async function readStored(path: string, owner: JournalOwner): Promise<Stored | undefined> {
+  try {
+    return readJournal(await readFile(path), owner);
+  } catch (error) {
+    if (errnoOf(error) === 'ENOENT') return undefined;
+    throw error instanceof JournalError ? new ClusterError(error.code, `${path} ${error.message}`) : error;
+  }
+}
+
+async function makeDirectory(directory: string): Promise<void> {
+  const topmost = await mkdir(directory, { recursive: true, mode: 0o700 });
+  if (topmost === undefined) return;
+  // A new directory survives a power cut only once its parent is synced.
+  for (let made = directory; made.length >= topmost.length; made = dirname(made)) await syncDirectory(dirname(made));
+}
+
+async function syncDirectory(directory: string): Promise<void> {
+  if (process.platform === 'win32') return; // It cannot sync a directory.
+  const handle = await open(directory, 'r');
+  try {
+    await handle.sync();
+  } finally {
+    await handle.close();
+  }
+}
+
+function diskFailure(what: string, cause: unknown): ClusterError {
+  const detail = cause instanceof Error ? cause.message : String(cause);
+  return new ClusterError('DISK_FAILED', `${what} (${detail}). ${adviceFor(cause)}`, { cause });
+}
+
+function adviceFor(error: unknown): string {
+  switch (errnoOf(error) ?? '') {
+    case 'ENOSPC':
+    case 'EDQUOT':
+      return 'The disk is full: free some space and start the node again.';
+    case 'EFBIG':
+      return "The journal has reached this process's file size limit: raise it and start the node again.";
+    case 'EACCES':
+    case 'EPERM':
+    case 'EROFS':
+      return 'This process must be allowed to write there, and to make a Unix socket there.';
+    case 'EEXIST':
+    case 'ENOTDIR':
+      return 'The path must name a directory, not a file.';
+    case 'ENOTSUP':
+    case 'EINVAL':
+      return 'Choose a local file system that supports syncing and Unix sockets.';
+    default:
+      return 'Check the disk and the directory, and start the node again.';
+  }
+}
