@@ -1,5 +1,6 @@
 import type { Cluster } from '../cluster.js';
+import { FENCES } from './fences.js';
 
 export function serveAdmin(cluster: Cluster): void {
-  void cluster;
+  cluster.record.declare(FENCES);
 }
