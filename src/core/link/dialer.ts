@@ -1,0 +1,238 @@
+import type { BootId } from '../io.js';
+import type { Kernel } from '../kernel.js';
+import type { Peer } from '../post.js';
+import type { Handshake } from './handshake.js';
+import { LINK } from './limits.js';
+import type { Path } from './session.js';
+import type { Sessions } from './sessions.js';
+
+export interface DialTarget {
+  /** Undefined for a seed, whose host name stands for every endpoint that it resolves to. */
+  readonly name: string | undefined;
+  readonly addresses: readonly string[];
+}
+
+const NUMERIC_ADDRESS = /^(\[|\d+\.\d+\.\d+\.\d+:)/;
+const NONE: readonly string[] = [];
+
+/** One endpoint that hellos go to. */
+interface Door extends Path {
+  readonly address: Address;
+  /** Travels in the hello and comes back in the challenge, which may come from another endpoint. */
+  readonly reference: number;
+  answer: { readonly boot: BootId; readonly name: string; readonly from: string } | undefined;
+  answeredCounter: number;
+  workedAtMs: number;
+  trouble: { readonly clause: string; readonly atMs: number } | undefined;
+}
+
+interface Address {
+  readonly text: string;
+  readonly name: string | undefined;
+  readonly socket: number;
+  readonly isNumeric: boolean;
+  doors: readonly Door[];
+  lookingUp: boolean;
+  lookedUpAtMs: number;
+  unresolved: boolean;
+  /** Heartbeats for which it has been silent while another address of the same node worked. */
+  downBeats: number;
+}
+
+interface Target {
+  readonly name: string | undefined;
+  readonly addresses: readonly Address[];
+  readonly sinceMs: number;
+}
+
+/** Says hello wherever no session works, looks up host names, and keeps what is known of why an address is silent. */
+export class Dialer {
+  #targets: readonly Target[] = [];
+  #addresses: readonly Address[] = [];
+  readonly #doors = new Map<number, Door>();
+  readonly #doorsAt = new Map<string, readonly Door[]>();
+  #lastReference = 0;
+  #lookups: string[] = [];
+
+  constructor(
+    private readonly kernel: Kernel,
+    private readonly sessions: Sessions,
+    private readonly handshake: Handshake,
+  ) {}
+
+  dial(targets: readonly DialTarget[]): void {
+    const known = new Map(this.#addresses.map((address) => [`${address.text} ${address.name ?? ''}`, address]));
+    const since = new Map(this.#targets.map(({ name, sinceMs }) => [name, sinceMs]));
+    this.#targets = targets.map(({ name, addresses }) => ({
+      name,
+      sinceMs: since.get(name) ?? this.kernel.nowMs,
+      addresses: addresses.map((text, at) => known.get(`${text} ${name ?? ''}`) ?? this.#add(text, name, at)),
+    }));
+    this.#addresses = this.#targets.flatMap(({ addresses }) => addresses);
+    this.#index();
+  }
+
+  /** An empty answer keeps the last one: the name server may be what has failed. */
+  resolved(text: string, endpoints: readonly string[]): void {
+    for (const address of this.#addresses) {
+      if (address.text !== text) continue;
+      address.lookingUp = false;
+      address.lookedUpAtMs = this.kernel.nowMs;
+      address.unresolved = endpoints.length === 0;
+      if (!address.unresolved) this.#setEndpoints(address, endpoints);
+    }
+    this.#index();
+  }
+
+  takeLookups(): readonly string[] {
+    const lookups = this.#lookups;
+    if (lookups.length === 0) return NONE;
+    this.#lookups = [];
+    return lookups;
+  }
+
+  onPulse(): void {
+    for (const { name, addresses, sinceMs } of this.#targets) {
+      let working = 0;
+      for (const address of addresses) if (this.#tend(address)) working++;
+      if (name === undefined) continue;
+      if (addresses.length > 1) for (const address of addresses) this.#watchNetwork(name, address, working > 0);
+      if (working > 0 || this.kernel.nowMs - sinceMs < LINK.doubt * this.kernel.leaseMs) continue;
+      const inTouch = this.sessions.named(name).some((session) => session.isRecent(session.heardAtMs));
+      if (!inTouch) this.handshake.helloByRelay(name);
+    }
+  }
+
+  onAnswer(reference: number, helloCounter: number, { boot, name }: Peer, from: Path): Path | undefined {
+    const door = this.#doors.get(reference);
+    if (!door || helloCounter <= door.answeredCounter) return undefined;
+    door.answeredCounter = helloCounter;
+    door.answer = { boot, name, from: from.endpoint };
+    door.workedAtMs = this.kernel.nowMs;
+    door.trouble = undefined;
+    const { address } = door;
+    if (isStranger(door)) {
+      this.kernel.warn(
+        'CONFIG_MISMATCH',
+        `${address.text} is listed as the address of ${address.name ?? ''}, but ${name} answers there. ` +
+          'Correct the address in the list of nodes, or the name of that node.',
+      );
+    }
+    return door;
+  }
+
+  /** Only an endpoint that is dialed has its trouble kept, so that strangers allocate nothing. */
+  noteTrouble(endpoint: string, clause: string): void {
+    for (const door of this.#doorsAt.get(endpoint) ?? []) door.trouble = { clause, atMs: this.kernel.nowMs };
+  }
+
+  troubleAt(text: string): string | undefined {
+    const { nowMs, leaseMs } = this.kernel;
+    const address = this.#addresses.find((other) => other.text === text);
+    if (!address) return undefined;
+    for (const door of address.doors) {
+      const silent = nowMs - door.workedAtMs > leaseMs;
+      if (!silent && isStranger(door)) return `the node that answers there is named ${door.answer?.name ?? ''}`;
+      if (silent && door.trouble && nowMs - door.trouble.atMs <= leaseMs) return door.trouble.clause;
+    }
+    return address.unresolved ? 'the host name does not resolve' : undefined;
+  }
+
+  #add(text: string, name: string | undefined, position: number): Address {
+    const address: Address = {
+      text,
+      name,
+      // A node's addresses are listed network by network, in the same order everywhere.
+      socket: name !== undefined && position < this.kernel.config.addresses.length ? position : 0,
+      isNumeric: NUMERIC_ADDRESS.test(text),
+      doors: [],
+      lookingUp: false,
+      lookedUpAtMs: -Infinity,
+      unresolved: false,
+      downBeats: 0,
+    };
+    if (address.isNumeric) this.#setEndpoints(address, [text]);
+    else this.#lookUp(address);
+    return address;
+  }
+
+  #setEndpoints(address: Address, endpoints: readonly string[]): void {
+    const known = new Map(address.doors.map((door) => [door.endpoint, door]));
+    address.doors = [...new Set(endpoints)]
+      .filter((endpoint) => !this.kernel.config.addresses.includes(endpoint))
+      .slice(0, LINK.endpointsPerAddress)
+      .map((endpoint) => known.get(endpoint) ?? this.#knock(address, endpoint));
+  }
+
+  #knock(address: Address, endpoint: string): Door {
+    const door: Door = {
+      address,
+      endpoint,
+      socket: address.socket,
+      reference: ++this.#lastReference,
+      answer: undefined,
+      answeredCounter: 0,
+      workedAtMs: -Infinity,
+      trouble: undefined,
+    };
+    this.handshake.hello(door, door.reference);
+    return door;
+  }
+
+  #index(): void {
+    this.#doors.clear();
+    this.#doorsAt.clear();
+    for (const door of this.#addresses.flatMap(({ doors }) => doors)) {
+      this.#doors.set(door.reference, door);
+      this.#doorsAt.set(door.endpoint, [...(this.#doorsAt.get(door.endpoint) ?? []), door]);
+    }
+  }
+
+  /** Says hello and looks the name up, as far as needed, and tells whether the address leads to its node. */
+  #tend(address: Address): boolean {
+    const { nowMs, leaseMs } = this.kernel;
+    const isSeed = address.name === undefined;
+    const works = this.#works(address);
+    if (isSeed || !works)
+      for (const door of address.doors) if (!this.#isOpen(door)) this.handshake.hello(door, door.reference);
+    if (address.isNumeric || (works && !isSeed)) return works;
+    if (nowMs - address.lookedUpAtMs >= (works ? LINK.seedLookup : LINK.silentLookup) * leaseMs) this.#lookUp(address);
+    return works;
+  }
+
+  #works(address: Address): boolean {
+    for (const door of address.doors) if (this.#isOpen(door) && !isStranger(door)) return true;
+    return false;
+  }
+
+  /** The path that a session uses proves itself. Any other way to the same boot needs a hello now and then. */
+  #isOpen(door: Door): boolean {
+    const { nowMs, leaseMs } = this.kernel;
+    const session = door.answer && this.sessions.get(door.answer.boot);
+    if (!session?.isDirect) return false;
+    const endpoint = session.path?.endpoint;
+    if (endpoint === door.endpoint || endpoint === door.answer?.from) door.workedAtMs = nowMs;
+    return nowMs - door.workedAtMs < LINK.standbyProbe * leaseMs;
+  }
+
+  #lookUp(address: Address): void {
+    if (address.lookingUp) return;
+    address.lookingUp = true;
+    if (!this.#lookups.includes(address.text)) this.#lookups.push(address.text);
+  }
+
+  #watchNetwork(name: string, address: Address, anyWorks: boolean): void {
+    address.downBeats = anyWorks && !this.#works(address) ? address.downBeats + 1 : 0;
+    if (address.downBeats !== LINK.networkDownBeats) return;
+    this.kernel.count('networks_down');
+    this.kernel.warn(
+      'NETWORK_DOWN',
+      `${name} does not answer at ${address.text}, and is reached at another of its addresses. ` +
+        'Repair that network before the other fails too.',
+    );
+  }
+}
+
+function isStranger({ address, answer }: Door): boolean {
+  return address.name !== undefined && answer !== undefined && answer.name !== address.name;
+}
