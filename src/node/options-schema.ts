@@ -1,0 +1,190 @@
+// What each option may be, taken alone. Every message continues a sentence that starts with the option's name.
+import * as v from 'valibot';
+import type { ListedVoter } from '../core/io.js';
+import { LIMITS } from '../core/limits.js';
+import { canonicalAddress, isWildcard, splitAddress } from './options-address.js';
+import type { NodeOptions } from './options-types.js';
+import type { Logger } from './types.js';
+
+const DEFAULT_FAILURE_TIMEOUT_MS = 1500;
+const DEFAULT_MAX_STALL_MS = 30_000;
+const LOG_LEVELS = ['debug', 'info', 'warn', 'error'] as const;
+/** Control characters, and halves of surrogate pairs, which would not survive UTF-8. */
+const UNPRINTABLE = /[\p{Cc}\p{Cs}]/u;
+const SHOWN_CHARACTERS = 80;
+
+const utf8 = new TextEncoder();
+
+export function show(value: unknown): string {
+  if (typeof value === 'string') return JSON.stringify(value.slice(0, SHOWN_CHARACTERS));
+  if (typeof value === 'function') return 'a function';
+  if (typeof value === 'bigint') return `${String(value)}n`;
+  if (typeof value === 'object' && value !== null) return Array.isArray(value) ? 'a list' : 'an object';
+  return String(value);
+}
+
+const mustBe = (what: string) => (issue: v.BaseIssue<unknown>) => `must be ${what}, but is ${show(issue.input)}.`;
+
+export function isRecord(value: unknown): value is Record<string, unknown> {
+  return Object.prototype.toString.call(value) === '[object Object]';
+}
+
+/** Unlike `v.record`, it drops no key such as 'constructor', and takes no list or Map for an empty object. */
+function entries<Key extends v.GenericSchema<string>, Value extends v.GenericSchema>(
+  key: Key,
+  value: Value,
+  what: string,
+) {
+  return v.pipe(
+    v.custom<Record<string, unknown>>(isRecord, mustBe(what)),
+    v.transform((record): Map<string, unknown> => new Map(Object.entries(record))),
+    v.map(key, value),
+  );
+}
+
+function oneOrMore<Item extends v.GenericSchema>(item: Item, most: number, plural: string) {
+  const count = v.check<unknown[], string>(
+    ({ length }) => length >= 1 && length <= most,
+    `must list from 1 to ${most} ${plural}.`,
+  );
+  const one = v.pipe(
+    item,
+    v.transform((only) => [only]),
+  );
+  const many = v.pipe(v.custom<unknown[]>(Array.isArray), count, v.array(item));
+  return v.lazy((input) => (Array.isArray(input) ? many : one));
+}
+
+function label(maxBytes: number) {
+  const message = mustBe(`a string of 1 to ${maxBytes} bytes with no control characters`);
+  return v.pipe(
+    v.string(message),
+    v.nonEmpty(message),
+    v.maxBytes(maxBytes, message),
+    v.check((text) => !UNPRINTABLE.test(text), message),
+  );
+}
+
+function numberWithin(least: number, most: number, what: string) {
+  const message = mustBe(what);
+  return v.pipe(v.number(message), v.minValue(least, message), v.maxValue(most, message));
+}
+
+const notAnAddress = mustBe("an address with a port up to 65535, such as '10.0.0.1:7400', '[::1]:7400' or 'db1:7400'");
+const localAddress = v.pipe(
+  v.string(notAnAddress),
+  v.check((text) => canonicalAddress(text) !== undefined, notAnAddress),
+  v.transform((text) => canonicalAddress(text) ?? text),
+);
+const advertisedAddress = v.pipe(
+  localAddress,
+  v.check((address) => !isWildcard(address), mustBe('an address that others can reach (a wildcard belongs in bind)')),
+);
+export const voterAddress = v.pipe(
+  advertisedAddress,
+  v.check((address) => splitAddress(address).port > 0, mustBe('an address with a fixed port, for others to find')),
+);
+
+const voterAddresses = oneOrMore(voterAddress, LIMITS.addressesPerNode, 'addresses');
+const wholeVotes = `a whole number from 1 to ${LIMITS.votesPerVoter}`;
+const weightedVoter = v.strictObject(
+  {
+    address: voterAddresses,
+    votes: v.optional(v.pipe(numberWithin(1, LIMITS.votesPerVoter, wholeVotes), v.integer(mustBe(wholeVotes))), 1),
+  },
+  ({ expected }) =>
+    `is ${expected === 'never' ? 'unknown' : 'missing'}. Write a voter as 'host:port' or { address: 'host:port', votes: 2 }.`,
+);
+const plainVoter = v.pipe(
+  voterAddresses,
+  v.transform((address) => ({ address, votes: 1 })),
+);
+
+const nodes = v.pipe(
+  entries(
+    label(LIMITS.nodeNameBytes),
+    v.lazy((input) => (isRecord(input) ? weightedVoter : plainVoter)),
+    "the voters by name, such as { a: '10.0.0.1:7400', b: '10.0.0.2:7400' } (or left out, for a cluster of one)",
+  ),
+  v.minSize(1, 'is empty. List the voters, or leave the option out for a cluster of one.'),
+  v.maxSize(LIMITS.voters, `lists more than ${LIMITS.voters} voters. Keep a few, and start the rest as satellites.`),
+  v.transform((voters): ListedVoter[] =>
+    [...voters]
+      .map(([name, { address, votes }]) => ({ name, addresses: address, votes }))
+      .sort((one, other) => (one.name < other.name ? -1 : 1)),
+  ),
+);
+
+// These messages never show the value.
+const weakSecret = `must be a string or a Uint8Array of at least ${LIMITS.minSecretBytes} bytes. Make one with: openssl rand -base64 32`;
+export const secrets = oneOrMore(
+  v.pipe(
+    v.custom<string | Uint8Array>(
+      (input) => typeof input === 'string' || Object.prototype.toString.call(input) === '[object Uint8Array]',
+      weakSecret,
+    ),
+    v.transform((secret) => (typeof secret === 'string' ? utf8.encode(secret) : new Uint8Array(secret))),
+    v.check(({ length }) => length >= LIMITS.minSecretBytes, weakSecret),
+  ),
+  LIMITS.secrets,
+  'secrets',
+);
+
+const notText = mustBe('a well-formed string');
+const text = v.pipe(
+  v.string(notText),
+  v.check((input) => !/\p{Cs}/u.test(input), notText),
+);
+const meta = v.pipe(
+  entries(text, text, "an object of strings, such as { zone: 'east' }"),
+  v.transform((labels) => [...labels]),
+  v.check(
+    (labels) => utf8.encode(labels.flat().join('')).length <= LIMITS.metaBytes,
+    `must have at most ${LIMITS.metaBytes} bytes of keys and values. Keep larger data in the store.`,
+  ),
+);
+
+const flag = v.optional(v.boolean(mustBe('true or false')), false);
+const notAPath = mustBe("the path of a directory, such as '/var/lib/my-service'");
+
+export const OPTIONS = v.object({
+  cluster: v.optional(label(LIMITS.clusterNameBytes), 'default'),
+  name: v.optional(label(LIMITS.nodeNameBytes)),
+  // Exact, since `nodes: undefined` is what a missing environment variable looks like.
+  nodes: v.exactOptional(nodes),
+  satellite: flag,
+  bind: v.optional(oneOrMore(localAddress, LIMITS.addressesPerNode, 'addresses')),
+  advertise: v.optional(oneOrMore(advertisedAddress, LIMITS.addressesPerNode, 'addresses')),
+  secret: v.optional(secrets),
+  insecure: flag,
+  dataDir: v.optional(v.pipe(v.string(notAPath), v.nonEmpty(notAPath), v.excludes('\0', notAPath))),
+  failureTimeoutMs: v.optional(
+    numberWithin(
+      LIMITS.minFailureTimeoutMs,
+      LIMITS.maxFailureTimeoutMs,
+      `a number of milliseconds from ${LIMITS.minFailureTimeoutMs} to ${LIMITS.maxFailureTimeoutMs}`,
+    ),
+    DEFAULT_FAILURE_TIMEOUT_MS,
+  ),
+  maxStallMs: v.optional(
+    numberWithin(
+      LIMITS.minFailureTimeoutMs,
+      Infinity,
+      `a number of milliseconds from ${LIMITS.minFailureTimeoutMs} to Infinity`,
+    ),
+    DEFAULT_MAX_STALL_MS,
+  ),
+  meta: v.optional(meta, {}),
+  fence: v.optional(
+    v.custom<NonNullable<NodeOptions['fence']>>(
+      (input) => typeof input === 'function',
+      mustBe('a function such as async (member) => { ... }'),
+    ),
+  ),
+  logger: v.optional(
+    v.custom<Logger>(
+      (input) => LOG_LEVELS.every((level) => typeof (input as Partial<Logger> | null)?.[level] === 'function'),
+      'must have the methods debug, info, warn and error, as console and pino do.',
+    ),
+  ),
+} satisfies Record<keyof NodeOptions, v.GenericSchema>);

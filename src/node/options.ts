@@ -1,0 +1,158 @@
+// From what the user wrote to what a node is built from. Nothing here touches the world, so the simulator uses it too.
+import * as v from 'valibot';
+import type { EngineConfig, ListedVoter } from '../core/io.js';
+import { ClusterError } from './errors.js';
+import { familyOf, isLoopback, joinAddress, splitAddress } from './options-address.js';
+import { isRecord, OPTIONS, show } from './options-schema.js';
+import { likelyMeant } from './options-spelling.js';
+import type { NodeSetup } from './platform.js';
+
+type Parsed = v.InferOutput<typeof OPTIONS>;
+
+/** Where a node stands in its cluster: the part of the options that depends on the mode. */
+interface Placement extends Pick<EngineConfig, 'mode' | 'name' | 'voters'> {
+  /** One socket for each. */
+  readonly bind: readonly string[];
+  /** Empty if the node is reached where it is bound. */
+  readonly advertise: readonly string[];
+}
+
+/** Valid options, with their defaults filled in. */
+export type Settings = Placement & Omit<Parsed, keyof Placement | 'nodes'>;
+
+const NAME_WHEN_ALONE = 'local';
+
+/** Throws INVALID_OPTIONS, naming the option and the fix. */
+export function parseOptions(options: unknown = {}): Settings {
+  if (!isRecord(options))
+    throw invalid(`The options must be an object such as { name, nodes }, but are ${kindOf(options)}.`);
+  refuseUnknown(options);
+  const { nodes, ...parsed } = parseWith(OPTIONS, options, 'INVALID_OPTIONS', 'The option ');
+  const settings = { ...parsed, ...(nodes ? placeAmong(nodes, parsed) : placeAlone(parsed)) };
+  refuseExposure(settings, [...settings.bind, ...settings.advertise, ...addressesOf(settings.voters)]);
+  return settings;
+}
+
+/**
+ * `bound` has the endpoint of each socket, with its real port and no wildcard. `ip` is what the first advertised
+ * address stands for, if that is a host name.
+ */
+export function setupOf(settings: Settings, bound: readonly string[] = settings.bind, ip?: string): NodeSetup {
+  const { cluster, name, mode, voters, satellite, failureTimeoutMs, maxStallMs, meta, fence, logger } = settings;
+  refuseExposure(settings, bound);
+  const advertised = settings.advertise.map((address, at) => {
+    const { host, port } = splitAddress(address);
+    return joinAddress(host, port || splitAddress(bound[at] ?? bound[0] ?? address).port);
+  });
+  const addresses = advertised.length > 0 ? advertised : bound;
+  const literal = [addresses[0], ...bound].find((address) => address !== undefined && familyOf(address) !== 0);
+  const config: EngineConfig = {
+    ...{ cluster, name, mode, voters, addresses, satellite, failureTimeoutMs, maxStallMs, meta },
+    ip: ip ?? (literal === undefined ? '127.0.0.1' : splitAddress(literal).host),
+    joins: true,
+    secrets: settings.secret ?? [],
+    durable: settings.dataDir !== undefined,
+    hasFence: fence !== undefined,
+  };
+  return { config, fence, logger };
+}
+
+/** Throws the schema's first complaint, after `subject` and the path to what is wrong. */
+export function parseWith<S extends v.GenericSchema>(
+  schema: S,
+  input: unknown,
+  code: 'INVALID_OPTIONS' | 'INVALID_ARGUMENT',
+  subject: string,
+): v.InferOutput<S> {
+  const result = v.safeParse(schema, input, { abortEarly: true });
+  if (result.success) return result.output;
+  const [{ path = [], message }] = result.issues;
+  const where = path.map(({ type, origin, key }, at) => {
+    if (type === 'map' && origin === 'key') return ' has a key that';
+    if (typeof key !== 'string' || !/^[\w-]{1,80}$/.test(key)) return `[${show(key)}]`;
+    return at === 0 ? key : `.${key}`;
+  });
+  throw new ClusterError(code, `${subject}${where.join('')} ${message}`);
+}
+
+export function addressesOf(voters: readonly ListedVoter[]): string[] {
+  return voters.flatMap(({ addresses }) => addresses);
+}
+
+function invalid(message: string): ClusterError {
+  return new ClusterError('INVALID_OPTIONS', message);
+}
+
+// A string in the place of the options may well hold the secret.
+function kindOf(value: unknown): string {
+  if (value instanceof Promise) return 'a promise that was not awaited';
+  return typeof value === 'string' ? 'a string' : show(value);
+}
+
+function refuseUnknown(options: object): void {
+  const known = Object.keys(OPTIONS.entries);
+  const unknown = Object.keys(options).find((key) => !known.includes(key));
+  if (unknown === undefined) return;
+  const meant = likelyMeant(unknown, known);
+  const fix = meant ? `Did you mean ${meant}?` : `The options are ${known.join(', ')}.`;
+  throw invalid(`There is no option ${show(unknown)}. ${fix}`);
+}
+
+function placeAlone(parsed: Parsed): Placement {
+  const needless = (['satellite', 'bind', 'advertise'] as const).find((option) => parsed[option]);
+  if (needless) {
+    throw invalid(
+      `The option ${needless} needs other nodes. List the voters in nodes, or drop it for a cluster of one.`,
+    );
+  }
+  const { name = NAME_WHEN_ALONE } = parsed;
+  return { mode: 'alone', name, voters: [{ name, addresses: [], votes: 1 }], bind: [], advertise: [] };
+}
+
+function placeAmong(voters: readonly ListedVoter[], { name, satellite, ...given }: Parsed): Placement {
+  const names = voters.map((voter) => voter.name).join(', ');
+  const orSatellite = `Use one of ${names}, or a name of its own with satellite: true.`;
+  if (name === undefined) throw invalid(`The option name is needed with nodes. ${orSatellite}`);
+  const self = voters.find((voter) => voter.name === name);
+  if (!self && !satellite) throw invalid(`The option name is ${show(name)}, which nodes does not list. ${orSatellite}`);
+  if (self && satellite) {
+    throw invalid(`The option satellite is set, but nodes lists ${name} as a voter. Drop it, or take another name.`);
+  }
+  const listed = addressesOf(voters);
+  const bind = given.bind ?? self?.addresses ?? freePortsToward(listed);
+  refuseRepeats('nodes', listed);
+  refuseRepeats('bind', bind);
+  refuseUnreachable(
+    bind,
+    voters.filter((voter) => voter !== self),
+  );
+  return { mode: 'fixed', name, voters, bind, advertise: given.advertise ?? self?.addresses ?? [] };
+}
+
+function freePortsToward(addresses: readonly string[]): string[] {
+  const [v4, v6] = addresses.every(isLoopback) ? ['127.0.0.1:0', '[::1]:0'] : ['0.0.0.0:0', '[::]:0'];
+  return [...new Set(addresses.map((address) => (familyOf(address) === 6 ? v6 : v4)))];
+}
+
+function refuseRepeats(option: string, addresses: readonly string[]): void {
+  const repeated = addresses.find((address, at) => splitAddress(address).port > 0 && addresses.indexOf(address) < at);
+  if (repeated) throw invalid(`The option ${option} has ${repeated} twice. Give each a host or a port of its own.`);
+}
+
+/** One voter of the other IP family can be reached through a relay, but not all of them. */
+function refuseUnreachable(bind: readonly string[], others: readonly ListedVoter[]): void {
+  const families = new Set(bind.map((address) => (address.startsWith('[::]:') ? 0 : familyOf(address))));
+  const reachable = (address: string): boolean => familyOf(address) === 0 || families.has(familyOf(address));
+  if (others.length === 0 || families.has(0) || addressesOf(others).some(reachable)) return;
+  const family = families.has(4) ? 'IPv6' : 'IPv4';
+  throw invalid(`The other voters in nodes have only ${family} addresses, and this node has none. Add one to bind.`);
+}
+
+function refuseExposure({ secret, insecure }: Settings, addresses: readonly string[]): void {
+  const exposed = addresses.find((address) => !isLoopback(address));
+  if (exposed === undefined || secret || insecure) return;
+  throw invalid(
+    `The option secret is needed, since ${exposed} is not a loopback address. Give every node the same one ` +
+      '(openssl rand -base64 32), or set insecure: true if you trust all who can reach the port.',
+  );
+}

@@ -1,0 +1,28 @@
+import { EngineThread } from '../runtime/engine-thread.js';
+import type { ClusterNode } from './cluster-node.js';
+import { createNode } from './create-node.js';
+import type { NodeOptions } from './options-types.js';
+import { addressesOf, parseOptions, setupOf } from './options.js';
+
+/**
+ * Starts a node, which joins its cluster in the background; with no options, it is a cluster of one.
+ * Resolves once `dataDir` is read and the sockets are bound. Await `node.ready()` to wait for membership.
+ *
+ * @throws ClusterError with the code INVALID_OPTIONS, ADDRESS_IN_USE, BIND_FAILED, DATA_DIR_IN_USE or DATA_CORRUPT.
+ * A start that fails leaves nothing running.
+ * @public
+ */
+export async function startNode(options?: NodeOptions): Promise<ClusterNode> {
+  const settings = parseOptions(options);
+  const { cluster, name, dataDir, bind, advertise, voters } = settings;
+  const thread = new EngineThread({ cluster, name, dataDir, bind, advertise, peers: addressesOf(voters) });
+  try {
+    const { bound, ip } = await thread.opened;
+    const setup = setupOf(settings, bound, ip);
+    thread.start(setup.config);
+    return createNode(setup, thread);
+  } catch (error) {
+    await thread.abandon();
+    throw error;
+  }
+}

@@ -1,0 +1,140 @@
+import type { Engine } from '../core/engine.js';
+import type { Datagram, DiskWrite, Envelope, Time } from '../core/io.js';
+import type { Clock } from './clock.js';
+import { runAt } from './timer.js';
+
+/** A step that comes this long after its deadline follows a pause. */
+const PAUSE_MS = 10;
+/** How long datagrams that queued up in a pause are read before the engine's timers run. A flood never ends. */
+const CATCH_UP_MS = 10;
+
+/** Where the engine's outputs go. */
+export interface Outlets {
+  send(datagram: Datagram): void;
+  write(write: DiskWrite): Promise<void>;
+  /** Never rejects. */
+  lookUp(address: string): Promise<readonly string[]>;
+  emit(events: readonly Envelope[]): void;
+  closed(): void;
+}
+
+export type DrivenEngine = Omit<Engine, 'cluster' | 'partitionAt'>;
+
+/** Feeds an engine all that one turn of the event loop brings, then advances it once and carries out the result. */
+export class Driver {
+  readonly #lookingUp = new Set<string>();
+  #stopped = false;
+  #stepPending = false;
+  #deadlineMs = Infinity;
+  #alarm: { readonly atMs: number; cancel(): void } | undefined;
+  #catchUpEndsAtMs: number | undefined;
+  #receivedThisTurn = false;
+
+  constructor(
+    private readonly engine: DrivenEngine,
+    private readonly clock: Pick<Clock, 'nowMs' | 'wallMs'>,
+    private readonly outlets: Outlets,
+  ) {
+    this.#stepSoon();
+  }
+
+  receive(datagram: Datagram): void {
+    this.#receivedThisTurn = true;
+    this.#feed((time) => this.engine.receive(time, datagram));
+  }
+
+  command(commands: readonly Envelope[]): void {
+    this.#feed((time) => {
+      for (const command of commands) this.engine.command(time, command);
+    });
+  }
+
+  /** The engine is not called again. */
+  stop(): void {
+    this.#stopped = true;
+    this.#alarm?.cancel();
+  }
+
+  #feed(input: (time: Time) => void): void {
+    if (this.#stopped) return;
+    input(timeOf(this.clock));
+    this.#stepSoon();
+  }
+
+  /** An immediate runs right after the sockets and the message port have been polled. */
+  #stepSoon(): void {
+    if (this.#stepPending) return;
+    this.#stepPending = true;
+    setImmediate(this.#step);
+  }
+
+  readonly #step = (): void => {
+    this.#stepPending = false;
+    if (this.#stopped) return;
+    const time = timeOf(this.clock);
+    if (this.#catchingUp(time.nowMs)) {
+      this.#stepSoon();
+      return;
+    }
+    const { datagrams, events, writes, lookups, deadlineMs, closed } = this.engine.advance(time);
+    for (const datagram of datagrams) this.outlets.send(datagram);
+    if (events.length > 0) this.outlets.emit(events);
+    for (const write of writes) this.#write(write);
+    if (closed) {
+      this.stop();
+      this.outlets.closed();
+      return;
+    }
+    for (const address of lookups) this.#lookUp(address);
+    this.#deadlineMs = deadlineMs;
+    if (deadlineMs <= time.nowMs) this.#stepSoon();
+    else this.#wakeBy(deadlineMs);
+  };
+
+  /** After a pause, what looks like the others' silence may be lying in the socket, which gives a few datagrams a turn. */
+  #catchingUp(nowMs: number): boolean {
+    const received = this.#receivedThisTurn;
+    this.#receivedThisTurn = false;
+    if (this.#catchUpEndsAtMs === undefined) {
+      if (nowMs < this.#deadlineMs + PAUSE_MS) return false;
+      this.#catchUpEndsAtMs = nowMs + CATCH_UP_MS;
+      return true;
+    }
+    if (received && nowMs < this.#catchUpEndsAtMs) return true;
+    this.#catchUpEndsAtMs = undefined;
+    return false;
+  }
+
+  /** An alarm that is early stays: a step with nothing to do is cheaper than a new timer at every step. */
+  #wakeBy(atMs: number): void {
+    if (atMs >= (this.#alarm?.atMs ?? Infinity)) return;
+    this.#alarm?.cancel();
+    const ring = (): void => {
+      this.#alarm = undefined;
+      this.#stepSoon();
+    };
+    this.#alarm = { atMs, cancel: runAt(this.clock, atMs, ring, true) };
+  }
+
+  #write(write: DiskWrite): void {
+    this.outlets.write(write).then(
+      () => this.#feed((time) => this.engine.written(time, 1)),
+      (error: unknown) =>
+        this.#feed((time) => this.engine.diskFailed(time, error instanceof Error ? error.message : String(error))),
+    );
+  }
+
+  /** One at a time for each address, or a dead resolver would fill the thread pool that the application shares. */
+  #lookUp(address: string): void {
+    if (this.#lookingUp.has(address)) return;
+    this.#lookingUp.add(address);
+    void this.outlets.lookUp(address).then((endpoints) => {
+      this.#lookingUp.delete(address);
+      this.#feed((time) => this.engine.resolved(time, address, endpoints));
+    });
+  }
+}
+
+export function timeOf(clock: Pick<Clock, 'nowMs' | 'wallMs'>): Time {
+  return { nowMs: clock.nowMs(), wallMs: clock.wallMs() };
+}

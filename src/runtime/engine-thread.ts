@@ -1,0 +1,172 @@
+import { resolve } from 'node:path';
+import { setImmediate } from 'node:timers';
+import { Worker } from 'node:worker_threads';
+import type { EngineConfig, Envelope } from '../core/io.js';
+import { ClusterError } from '../node/errors.js';
+import type { Platform, PlatformListener } from '../node/platform.js';
+import type { Clock } from './clock.js';
+import { forgetGoodbye, sayGoodbyeOnExit, type Leaver } from './goodbye.js';
+import { systemClock } from './system-clock.js';
+import {
+  engineFailure,
+  type Failure,
+  type FromWorker,
+  type Opened,
+  type Resources,
+  type ToWorker,
+  type WorkerData,
+} from './thread-messages.js';
+import { runAt } from './timer.js';
+import { WORKER_SOURCE } from './worker-source.js';
+
+/** A thread cannot end before its DNS lookups have. Nobody is kept waiting for that longer than this. */
+const THREAD_EXIT_MS = 500;
+const SETTLED = Promise.resolve();
+
+let processClock: Clock | undefined;
+
+/** The application's end of the worker thread that runs one engine. */
+export class EngineThread implements Platform, Leaver {
+  readonly clock = (processClock ??= systemClock());
+  /** Rejects if the disk or a socket cannot be had. */
+  readonly opened: Promise<Opened>;
+  readonly #ended: Promise<void>;
+  readonly #finished = new Int32Array(new SharedArrayBuffer(Int32Array.BYTES_PER_ELEMENT));
+  readonly #worker: Worker;
+  #listener: PlatformListener | undefined;
+  /** Events that came before the caller of `startNode` had its turn. */
+  #early: Envelope[] | undefined = [];
+  #commands: Envelope[] = [];
+  #failure: Failure | undefined;
+
+  constructor(resources: Resources) {
+    // Resolved now, since the application may change its directory later.
+    const dataDir = resources.dataDir === undefined ? undefined : resolve(resources.dataDir);
+    const worker = spawn({ resources: { ...resources, dataDir }, clock: this.clock.buffer, finished: this.#finished });
+    this.#worker = worker;
+    let end: () => void;
+    this.#ended = new Promise((ended) => (end = ended));
+    this.opened = new Promise((open, refuse) => {
+      let finished = false;
+      let cancelExitWait: (() => void) | undefined;
+      const stop = (): void => {
+        cancelExitWait?.();
+        forgetGoodbye(this);
+        worker.unref();
+        refuse(errorOf(this.#failure ?? engineFailure('it ended before it had started')));
+        end();
+      };
+      worker.on('message', (message: FromWorker) => {
+        if (Array.isArray(message)) this.#deliver(message);
+        else if (message.type === 'opened') open(message);
+        else {
+          finished = true;
+          this.#failure ??= message.failure;
+          cancelExitWait = this.setTimer(THREAD_EXIT_MS, stop);
+        }
+      });
+      worker.on('messageerror', (error) => this.#kill(error));
+      worker.on('error', (error) => (this.#failure ??= engineFailure(error)));
+      worker.on('exit', (code) => {
+        if (!finished) this.#failure ??= engineFailure(`it was ended from outside, with the code ${code}`);
+        stop();
+      });
+    });
+  }
+
+  start(config: EngineConfig): void {
+    this.#post({ type: 'start', config });
+    sayGoodbyeOnExit(this);
+  }
+
+  /** Frees all that was opened, with no goodbye. */
+  abandon(): Promise<void> {
+    this.#post({ type: 'abandon' });
+    return this.#ended;
+  }
+
+  nowMs(): number {
+    return this.clock.nowMs();
+  }
+
+  wallMs(): number {
+    return this.clock.wallMs();
+  }
+
+  setTimer(delayMs: number, run: () => void, keepsAlive = false): () => void {
+    return runAt(this.clock, this.clock.nowMs() + delayMs, run, keepsAlive);
+  }
+
+  nextTurn(run: () => void): void {
+    setImmediate(run);
+  }
+
+  send(command: Envelope): void {
+    // A microtask and no later, so that what was sent has left before a caller that awaited it can block the thread.
+    if (this.#commands.push(command) === 1) void SETTLED.then(this.#flush);
+  }
+
+  listen(listener: PlatformListener): void {
+    this.#listener = listener;
+    setImmediate(() => {
+      const early = this.#early ?? [];
+      this.#early = undefined;
+      this.#deliver(early);
+      void this.#ended.then(() => listener.stopped(this.#failure && errorOf(this.#failure)));
+    });
+  }
+
+  keepAlive(alive: boolean): void {
+    if (alive) this.#worker.ref();
+    else this.#worker.unref();
+  }
+
+  sayGoodbye(): void {
+    this.#listener?.exiting();
+    this.#flush();
+  }
+
+  blockUntilFinished(timeoutMs: number): void {
+    Atomics.wait(this.#finished, 0, 0, timeoutMs);
+  }
+
+  readonly #flush = (): void => {
+    const commands = this.#commands;
+    this.#commands = [];
+    if (commands.length > 0) this.#post(commands);
+  };
+
+  #post(message: ToWorker): void {
+    try {
+      this.#worker.postMessage(message);
+    } catch (error) {
+      this.#kill(error);
+    }
+  }
+
+  #deliver(events: readonly Envelope[]): void {
+    for (const event of events) {
+      if (this.#early) this.#early.push(event);
+      else this.#listener?.event(event);
+    }
+  }
+
+  /** Once a batch is lost, the two threads no longer agree on what is held. */
+  #kill(cause: unknown): void {
+    this.#failure ??= engineFailure(cause);
+    this.#post({ type: 'abandon' });
+  }
+}
+
+function spawn(workerData: WorkerData): Worker {
+  try {
+    // Without the flags and NODE_OPTIONS, the application's loaders and agents stay out of the engine's thread.
+    return new Worker(WORKER_SOURCE, { eval: true, execArgv: [], env: {}, name: 'saclm', workerData });
+  } catch (error) {
+    throw errorOf(engineFailure(error));
+  }
+}
+
+function errorOf({ code, message, cause }: Failure): ClusterError {
+  return new ClusterError(code, message, cause === undefined ? undefined : { cause });
+}

@@ -1,0 +1,48 @@
+// What crosses between the application's thread and the engine's. A list is always a batch of envelopes.
+import type { EngineConfig, Envelope } from '../core/io.js';
+
+/** What the worker opens before there is an engine. */
+export interface Resources {
+  readonly cluster: string;
+  readonly name: string;
+  readonly dataDir: string | undefined;
+  readonly bind: readonly string[];
+  readonly advertise: readonly string[];
+  /** The route to these decides which local address a wildcard stands for. */
+  readonly peers: readonly string[];
+}
+
+export interface WorkerData {
+  readonly resources: Resources;
+  readonly clock: SharedArrayBuffer;
+  /** Its one word is set once the worker has nothing left to send or to close. */
+  readonly finished: Int32Array;
+}
+
+export interface Opened {
+  /** The endpoint of each socket, with no wildcard. */
+  readonly bound: readonly string[];
+  /** What the first advertised address stands for, if that could be told. */
+  readonly ip: string | undefined;
+}
+
+/** Cloning an error would drop its code. */
+export interface Failure {
+  readonly code: string;
+  readonly message: string;
+  readonly cause: unknown;
+}
+
+export type ToWorker =
+  Envelope[] | { readonly type: 'start'; readonly config: EngineConfig } | { readonly type: 'abandon' };
+
+export type FromWorker =
+  | Envelope[]
+  | ({ readonly type: 'opened' } & Opened)
+  | { readonly type: 'finished'; readonly failure: Failure | undefined };
+
+export function engineFailure(cause: unknown): Failure {
+  const detail = cause instanceof Error ? cause.message : String(cause);
+  const message = `The node's engine thread failed: ${detail}. Start a new node with startNode().`;
+  return { code: 'ENGINE_FAILED', message, cause };
+}
