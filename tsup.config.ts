@@ -1,0 +1,22 @@
+import { defineConfig } from 'tsup';
+import { esbuildWorkerSource } from './scripts/worker-source.mjs';
+
+const library = { index: 'src/index.ts', testing: 'src/testing/index.ts' };
+
+export default defineConfig({
+  entry: library,
+  // scripts/commonjs.mjs derives the other format from this one.
+  format: 'esm',
+  target: 'node20',
+  // The entries share their chunks, so that there is one ClusterError class and one table of CLM handles.
+  splitting: true,
+  clean: true,
+  removeNodeProtocol: false,
+  dts: {
+    entry: library,
+    compilerOptions: { ignoreDeprecations: '6.0', incremental: false },
+    // The rollup drops this line, and `await using` needs it whatever the consumer's `lib` is.
+    banner: '/// <reference lib="esnext.disposable" />',
+  },
+  esbuildPlugins: [esbuildWorkerSource],
+});
