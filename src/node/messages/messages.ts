@@ -1,8 +1,8 @@
 import type { Session } from '../session.js';
+import type { Messages } from './types.js';
 
-/** @public */
-export type Messages = object;
+export type { Messages };
 
 export function createMessages(session: Session): Messages {
-  return session;
+  return session as never;
 }

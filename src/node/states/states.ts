@@ -1,8 +1,8 @@
 import type { Session } from '../session.js';
+import type { States } from './types.js';
 
-/** @public */
-export type States = object;
+export type { States };
 
 export function createStates(session: Session): States {
-  return session;
+  return session as never;
 }

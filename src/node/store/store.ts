@@ -1,8 +1,8 @@
 import type { Session } from '../session.js';
+import type { Store } from './types.js';
 
-/** @public */
-export type Store = object;
+export type { Store };
 
 export function createStore(session: Session): Store {
-  return session;
+  return session as never;
 }
