@@ -1,0 +1,81 @@
+import { Buffer } from 'node:buffer';
+import type { DiskWrite } from '../core/io.js';
+import { JournalError, readJournal, type JournalOwner } from '../core/record/journal.js';
+import type { Stored } from '../core/record/stored.js';
+import { ClusterError } from '../node/errors.js';
+import { demand } from './arguments.js';
+import type { Surroundings } from './surroundings.js';
+import type { Appointment } from './agenda.js';
+import type { Disk, DurationMs } from './types.js';
+
+interface Unsynced {
+  readonly path: string;
+  readonly type: DiskWrite['type'];
+  readonly bytes: Uint8Array;
+  readonly sync: Appointment;
+}
+
+/** Holds the very bytes that a real `dataDir` would. */
+export class SimulatedDisk implements Disk {
+  syncMs: DurationMs = [0.5, 3];
+  failing = false;
+  /** The synced pieces of each directory's journal. */
+  readonly files = new Map<string, Uint8Array[]>();
+  #unsynced: Unsynced | undefined;
+
+  constructor(
+    private readonly world: Surroundings,
+    private readonly machine: { readonly name: string; readonly running: boolean },
+  ) {}
+
+  wipe(): void {
+    const { name, running } = this.machine;
+    demand(!running, `${name} is running. Crash it, or let it leave, before you wipe its disk.`);
+    this.cutPower();
+    this.files.clear();
+    this.world.tracer.add(name, 'disk wiped');
+  }
+
+  read(path: string, owner: JournalOwner): Stored | undefined {
+    const pieces = this.files.get(path);
+    try {
+      return pieces && readJournal(Buffer.concat(pieces), owner);
+    } catch (cause) {
+      if (!(cause instanceof JournalError)) throw cause;
+      throw new ClusterError(cause.code, `The journal in ${path} ${cause.message}`, { cause });
+    }
+  }
+
+  write(path: string, write: DiskWrite, done: (failure?: string) => void): void {
+    const { timeline, chance } = this.world;
+    const bytes = Buffer.concat(write.type === 'append' ? [write.bytes] : [...write.slices]);
+    const sync = timeline.after(chance.duration(this.syncMs), () => {
+      if (this.failing) {
+        this.cutPower();
+        return done(`Cannot write to ${path}: ENOSPC, no space left on device.`);
+      }
+      this.#unsynced = undefined;
+      this.#keep(path, write.type, bytes);
+      done();
+    });
+    this.#unsynced = { path, type: write.type, bytes, sync };
+  }
+
+  /** Decides what becomes of the write that is under way. Replacing a file is atomic; appending is not. */
+  cutPower(): void {
+    if (!this.#unsynced) return;
+    const { path, type, bytes, sync } = this.#unsynced;
+    const { chance, tracer } = this.world;
+    sync.run = this.#unsynced = undefined;
+    const fate = chance.pick(type === 'append' ? ['lost', 'kept', 'cut short', 'part zeros'] : ['lost', 'kept']);
+    tracer.add(this.machine.name, `unsynced ${type}: ${fate}`);
+    if (fate === 'kept') this.#keep(path, type, bytes);
+    else if (fate === 'cut short') this.#keep(path, type, bytes.subarray(0, chance.below(bytes.length)));
+    else if (fate === 'part zeros') this.#keep(path, type, bytes.fill(0, chance.below(bytes.length)));
+  }
+
+  #keep(path: string, type: DiskWrite['type'], bytes: Uint8Array): void {
+    if (type === 'replace') this.files.set(path, [bytes]);
+    else this.files.get(path)?.push(bytes);
+  }
+}

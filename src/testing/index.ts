@@ -1,0 +1,14 @@
+export { createSimulation, simulate } from './simulate.js';
+export type {
+  ClusterOptions,
+  Disk,
+  DurationMs,
+  LinkConditions,
+  Machine,
+  MachineRef,
+  Network,
+  RunOptions,
+  Side,
+  Simulation,
+  SimulationOptions,
+} from './types.js';

@@ -1,0 +1,37 @@
+import { MEMBERS, VIEW_CHANGE } from '../core/membership/members.js';
+import { VOTERS } from '../core/record/charter.js';
+import { noticesOf, writesTo, type Entry } from '../core/record/entry.js';
+import { sessionOf } from '../node/session.js';
+import type { NodeProcess } from './node-process.js';
+import type { Trace } from './trace.js';
+
+/** Writes the turning points of one process into the trace. */
+export function narrate({ engine, node, machine }: NodeProcess, trace: Trace): void {
+  const { kernel, record, coordinator } = engine.cluster;
+  const say = (text: string): void => trace.add(machine.name, text);
+  kernel.signals
+    .on('joined', () => say('joined'))
+    .on('left', (reason) => say(`left: ${reason}`))
+    .on('epochStarted', () => say(`coordinates epoch ${String(coordinator.epoch)}`))
+    .on('epochEnded', () => say('stops coordinating'))
+    .on('snapshot', () => say(`has generation ${record.generation.toString(16)} at entry ${String(record.index)}`))
+    .on('entry', (entry) => {
+      if (coordinator.epoch === undefined) return;
+      for (const change of changesIn(entry)) say(`entry ${String(entry.index)}: ${change}`);
+    });
+  sessionOf(node)
+    ?.signals.on('warning', ({ code, message }) => say(`warning ${code}: ${message}`))
+    .on('closed', (cause) => say(cause ? `closed: ${cause.code}` : 'closed'));
+}
+
+function* changesIn(entry: Entry): Generator<string> {
+  for (const [name, row] of writesTo(entry, MEMBERS)) if (row?.revoked) yield `revoke ${name} (${row.revoked})`;
+  for (const [, set] of writesTo(entry, VOTERS)) {
+    const counted = set?.voters.filter(({ stateId }) => stateId !== 0).map(({ name }) => name) ?? [];
+    yield `voters ${counted.join()}${set?.settled ? ', settled' : ''}`;
+  }
+  for (const { number, joined, left } of noticesOf(entry, VIEW_CHANGE)) {
+    const changes = [...joined.map((name) => `+${name}`), ...left.map(({ member }) => `-${member.name}`)];
+    yield `view ${String(number)} ${changes.join(' ')}`;
+  }
+}

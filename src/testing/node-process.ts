@@ -1,0 +1,152 @@
+import { Engine } from '../core/engine.js';
+import type { EngineConfig, Envelope } from '../core/io.js';
+import type { ClusterNode } from '../node/cluster-node.js';
+import { createNode } from '../node/create-node.js';
+import type { NodeSetup, Platform, PlatformListener } from '../node/platform.js';
+import { Clock } from '../runtime/clock.js';
+import { EngineThread } from './engine-thread.js';
+import type { SimulatedMachine } from './machine.js';
+import { narrate } from './narration.js';
+import type { Surroundings } from './surroundings.js';
+import { Thread } from './thread.js';
+
+/** How long an exiting process lets its engine say goodbye. */
+const GOODBYE_MS = 300;
+/** What the clock of a dead process shows: past every deadline, so that it holds nothing. */
+const AFTER_DEATH_MS = 2 ** 42;
+
+export type HoldUp = 'pause' | 'block' | 'suspend';
+
+/** One boot: a real engine and a real node, on two simulated threads. It is the node's platform. */
+export class NodeProcess implements Platform {
+  readonly config: EngineConfig;
+  readonly engine: Engine;
+  readonly node: ClusterNode;
+  readonly #application: Thread;
+  readonly #worker: EngineThread;
+  readonly #clock: Clock;
+  readonly #holdUps = new Set<{ readonly kind: HoldUp }>();
+  #listener: PlatformListener | undefined;
+  #closed = false;
+  /** The node's clock less the machine's, from when it fell asleep. */
+  #sleepOffsetMs = 0;
+
+  constructor(
+    private readonly world: Surroundings,
+    readonly machine: SimulatedMachine,
+    setup: NodeSetup,
+    bound: readonly string[],
+    dataDir: string | undefined,
+  ) {
+    const { timeline, chance, cipher, copy } = world;
+    const config = (this.config = setup.config);
+    const stored = dataDir === undefined ? undefined : machine.disk.read(dataDir, config);
+    const clock = (this.#clock = new Clock(machine.clock));
+    const time = () => ({ nowMs: clock.nowMs(), wallMs: machine.clock.wallMs() });
+    this.engine = new Engine(config, { random: chance.fork(), cipher, stored }, time());
+    const application = (this.#application = new Thread(timeline, chance, () => timeline.touch()));
+    this.#worker = new EngineThread(world, machine, this.engine, bound, {
+      dataDir,
+      time,
+      event: (event) => {
+        const copied = copy(event);
+        application.post(() => this.#listener?.event(copied));
+      },
+      closed: () =>
+        application.post(() => {
+          this.#closed = true;
+          this.#listener?.stopped();
+        }),
+    });
+    this.node = createNode(setup, this);
+    narrate(this, world.tracer);
+  }
+
+  /** False once it has crashed or exited, or its node has closed. */
+  get running(): boolean {
+    return !this.#application.ended && !this.#closed;
+  }
+
+  get isHeldUp(): boolean {
+    return this.#holdUps.size > 0;
+  }
+
+  nowMs(): number {
+    if (this.#application.ended) return AFTER_DEATH_MS;
+    // Only a test can look at a sleeping node. It sees what the node would on waking, and leaves no mark on its clock.
+    return this.machine.clock.asleep ? this.machine.clock.elapsedMs + this.#sleepOffsetMs : this.#clock.nowMs();
+  }
+
+  wallMs(): number {
+    return this.machine.clock.wallMs();
+  }
+
+  setTimer(delayMs: number, run: () => void): () => void {
+    let cancelled = false;
+    const timer = this.world.timeline.after(delayMs / this.machine.clock.rate, () =>
+      this.#application.run(() => cancelled || run()),
+    );
+    return () => {
+      cancelled = true;
+      timer.run = undefined;
+    };
+  }
+
+  nextTurn(run: () => void): void {
+    this.setTimer(0.01, run);
+  }
+
+  send(command: Envelope): void {
+    if (!this.#application.ended) this.#worker.command(this.world.copy(command));
+  }
+
+  listen(listener: PlatformListener): void {
+    this.#listener = listener;
+  }
+
+  keepAlive(): void {
+    // A simulated process lasts until it is told to end.
+  }
+
+  crash(): void {
+    this.resume();
+    this.#application.end();
+    this.#worker.end();
+  }
+
+  exit(): void {
+    if (!this.running) return;
+    this.resume();
+    this.#listener?.exiting();
+    this.#application.end();
+    this.world.timeline.after(GOODBYE_MS, () => this.#worker.end());
+  }
+
+  holdUp(kind: HoldUp, durationMs: number): void {
+    if (!this.running) return;
+    const holdUp = { kind };
+    this.#holdUps.add(holdUp);
+    this.#applyHoldUps();
+    if (durationMs === Infinity) return;
+    this.world.timeline.after(durationMs, () => {
+      if (!this.#holdUps.delete(holdUp)) return;
+      this.world.tracer.add(this.machine.name, `end of ${kind}`);
+      this.#applyHoldUps();
+    });
+  }
+
+  resume(): void {
+    if (this.#holdUps.size === 0) return;
+    this.#holdUps.clear();
+    this.#applyHoldUps();
+  }
+
+  #applyHoldUps(): void {
+    const { clock } = this.machine;
+    const kinds = new Set([...this.#holdUps].map(({ kind }) => kind));
+    this.#sleepOffsetMs = this.nowMs() - clock.elapsedMs;
+    clock.asleep = kinds.has('suspend');
+    this.#application.hold(kinds.size > 0);
+    this.#worker.thread.hold(kinds.has('pause') || kinds.has('suspend'));
+  }
+}
