@@ -1,0 +1,117 @@
+import { ClusterError, type NodeOptions } from '../../src/index.js';
+import { Chance } from '../../src/testing/chance.js';
+import type { NodeProcess } from '../../src/testing/node-process.js';
+import { checkKnowsFirst } from './checks/knows-first.js';
+import { checkNothingLost } from './checks/nothing-lost.js';
+import { checkOneHistory } from './checks/one-history.js';
+import { checkPartitions } from './checks/partitions.js';
+import { checkShelter } from './checks/shelter.js';
+import { Nemesis } from './nemesis.js';
+import { demand, recover } from './recovery.js';
+import { Run, Violation } from './run.js';
+import { drawScenario } from './scenario.js';
+import type { Activity, Actor, Workloads } from './workload.js';
+
+const CHECKS = [checkOneHistory, checkKnowsFirst, checkNothingLost, checkPartitions, checkShelter];
+const FAULTS_UNTIL_MS = 25_000;
+const LEAST_MS = 30_000;
+/** In L. */
+const FORMATION_BOUND = 4;
+
+export interface Outcome {
+  readonly seed: number;
+  readonly simulatedMs: number;
+  /** How often each path was reached. */
+  readonly counts: Map<string, number>;
+  readonly failure: { readonly promise: string; readonly message: string } | undefined;
+  /** The scenario, the trace and the failure, for a person. */
+  report(): string;
+}
+
+/** Runs one seed. `prepare` may attach to the run before any node starts. */
+export async function runSeed(seed: number, workloads: Workloads, prepare?: (run: Run) => void): Promise<Outcome> {
+  const chance = new Chance(seed).fork().fork();
+  const run = new Run(seed, drawScenario(chance, workloads), chance);
+  const { sim, scenario } = run;
+  const counters: ReadonlyMap<string, number>[] = [];
+  run.onStart(({ engine }) => counters.push(engine.cluster.kernel.metrics));
+  prepare?.(run);
+  for (const check of CHECKS) check(run);
+
+  let failure: Outcome['failure'];
+  try {
+    const activities = scenario.workloads.map((name) => workloads[name].begin(run));
+    await sim.run(() => play(run, activities));
+  } catch (error) {
+    const promise = error instanceof Violation ? error.promise : 'no exception';
+    failure = { promise, message: error instanceof Violation ? error.message : String((error as Error).stack ?? error) };
+  }
+  sim.timeline.abandonWaits();
+  for (const [what, count] of counters.flatMap((metrics) => [...metrics])) run.count(what, count);
+  for (const name of scenario.workloads) run.count(`workload: ${name}`);
+  const verdict = failure ? `breaks ${failure.promise} at ${sim.nowMs.toFixed(1)} ms: ${failure.message}` : 'passes';
+  const report = () => `${JSON.stringify(scenario)}\n${sim.trace()}\nSeed ${seed} ${verdict}`;
+  return { seed, simulatedMs: sim.nowMs, counts: run.counts, failure, report };
+}
+
+async function play(run: Run, activities: readonly Activity[]): Promise<void> {
+  const { sim, scenario } = run;
+  const { voters, satellites, disks, leaseMs, maxStallMs } = scenario;
+  const actorOf = employ(run, activities);
+  const nemesis = new Nemesis(run);
+  const common = { failureTimeoutMs: leaseMs, maxStallMs, ...addressesOf(run) };
+  const options = (name: string) => Object.assign({}, common, ...activities.map((each) => each.options?.(name)));
+  await sim.startCluster({ voters, satellites, disks, options, ready: false });
+
+  if (!scenario.roughStart) {
+    let ready = 0;
+    for (const { node } of run.machines) void node.ready().then(() => ready++);
+    await demand(run, 'form a cluster', FORMATION_BOUND, run.machines, () => ready === run.machines.length);
+    run.sheltering = true;
+  }
+  nemesis.unleash();
+  await sim.sleep(FAULTS_UNTIL_MS - sim.nowMs);
+
+  await recover(run, async (healed) => {
+    const actors = healed.map(({ process }) => actorOf(process));
+    await Promise.all(activities.map(async (activity) => activity.settle?.(actors)));
+  });
+  await sim.sleep(Math.max(0, LEAST_MS - sim.nowMs));
+  for (const activity of activities) activity.finish?.();
+}
+
+/** Has every boot run the activities. */
+function employ(run: Run, activities: readonly Activity[]): (process: NodeProcess) => Actor {
+  const actorOf = (process: NodeProcess): Actor => ({
+    name: process.node.name,
+    node: process.node,
+    get running() {
+      return process.running;
+    },
+    get sheltered() {
+      return run.sheltering && run.scenario.sheltered.includes(process.node.name);
+    },
+    sleep: (durationMs) => new Promise((resolve) => process.running && process.setTimer(durationMs, resolve)),
+  });
+  const actors = new Map<NodeProcess, Actor>();
+  run.onStart((process) => {
+    const actor = actorOf(process);
+    actors.set(process, actor);
+    for (const activity of activities) {
+      (async () => activity.drive(actor))().catch((error) => {
+        if (!(error instanceof ClusterError && error.code === 'CLOSED')) run.sim.timeline.fail(error);
+      });
+    }
+    run.sim.timeline.touch();
+  });
+  return (process) => actors.get(process)!;
+}
+
+function addressesOf({ scenario: { addressing, voters }, sim }: Run): NodeOptions {
+  if (addressing === 'plain') return {};
+  const nodes = voters.map((name, at) => {
+    sim.dns.set(`${name}.example`, [`10.1.0.${at + 1}`]);
+    return [name, addressing === 'host names' ? `${name}.example:7400` : [1, 2].map((net) => `10.${net}.0.${at + 1}:7400`)];
+  });
+  return { nodes: Object.fromEntries(nodes) };
+}

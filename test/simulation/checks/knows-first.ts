@@ -1,0 +1,38 @@
+import { VIEW_CHANGE } from '../../../src/core/membership/members.js';
+import { noticesOf } from '../../../src/core/record/entry.js';
+import { sessionOf } from '../../../src/node/session.js';
+import type { NodeProcess } from '../../../src/testing/node-process.js';
+import type { Run } from '../run.js';
+
+/**
+ * P2. A node counts as told from the moment its engine has the view, which is before its application can be. The
+ * promise can only come to be broken when somebody is told or somebody joins, so those are the moments to look.
+ */
+export function checkKnowsFirst(run: Run): void {
+  /** By incarnation, and by generation: who was first told that it is over. */
+  const toldOf = new Map<number, string>();
+  const generations: number[] = [];
+
+  function inspect({ node }: NodeProcess): void {
+    const { incarnation, generation } = sessionOf(node)!;
+    const told = incarnation && (toldOf.get(incarnation.id) ?? toldOf.get(generation));
+    if (told) run.check(!node.isMember, 'P2', () => `${node.name} counts itself a member, though ${told}`);
+  }
+
+  run.onStart((process) => {
+    const { kernel, record } = process.engine.cluster;
+    process.node.on('joined', () => inspect(process));
+    kernel.signals.on('entry', (entry) => {
+      const [change] = noticesOf(entry, VIEW_CHANGE);
+      if (!change) return;
+      const gone = change.left.map(({ member }) => member.incarnation);
+      if (!generations.includes(record.generation)) {
+        gone.push(...generations);
+        generations.push(record.generation);
+      }
+      const news = gone.filter((id) => !toldOf.has(id));
+      for (const id of news) toldOf.set(id, `${process.node.name} has view ${change.number} without it`);
+      if (news.length > 0) run.processes.forEach(inspect);
+    });
+  });
+}

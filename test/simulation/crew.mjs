@@ -1,0 +1,51 @@
+// Runs seeds of a bundled campaign on several threads. This file is also what each of those threads runs.
+import { pathToFileURL } from 'node:url';
+import { isMainThread, parentPort, Worker, workerData } from 'node:worker_threads';
+
+/** A seed that takes this long is spinning without letting virtual time pass. */
+const STUCK_MS = 120_000;
+
+/**
+ * Hands `onOutcome` the outcome of each seed from `from` on, until `seeds` are done, it returns true or `signal` aborts.
+ * Seeds are dealt in order, so with one job the run is the same every time.
+ */
+export async function runSeeds({ bundle, from, seeds, jobs, signal }, onOutcome) {
+  let next = from;
+  let stopped = false;
+  const work = () =>
+    new Promise((resolve) => {
+      let worker, seed, watchdog;
+      const deal = () => {
+        clearTimeout(watchdog);
+        if (stopped || signal?.aborted || next >= from + seeds) return resolve(worker.terminate());
+        worker.postMessage((seed = next++));
+        watchdog = setTimeout(() => replace('The seed does not end.'), STUCK_MS);
+      };
+      const report = (outcome) => {
+        if (onOutcome(outcome)) stopped = true;
+        deal();
+      };
+      const hire = () => {
+        const resourceLimits = { maxYoungGenerationSizeMb: 96 };
+        worker = new Worker(new URL(import.meta.url), { workerData: { bundle }, resourceLimits });
+        worker.on('message', report).on('error', (error) => replace(error.stack ?? String(error)));
+      };
+      const replace = (message) => {
+        void worker.removeAllListeners('message').terminate();
+        hire();
+        report({ seed, simulatedMs: 0, counts: new Map(), failure: { promise: 'no exception', message } });
+      };
+      hire();
+      deal();
+    });
+  await Promise.all(Array.from({ length: Math.min(jobs, seeds) }, work));
+}
+
+if (!isMainThread && workerData?.bundle) {
+  const { runSeed, workloads } = await import(pathToFileURL(workerData.bundle).href);
+  parentPort.on('message', async (seed) => {
+    const { simulatedMs, counts, failure } = await runSeed(seed, workloads);
+    // A rejection that nobody handles is noticed within a turn, and must be laid at this seed's door.
+    setImmediate(() => parentPort.postMessage({ seed, simulatedMs, counts, failure }));
+  });
+}

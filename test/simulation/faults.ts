@@ -1,0 +1,125 @@
+import { splitAddress } from '../../src/node/options-address.js';
+import type { SimulatedMachine } from '../../src/testing/machine.js';
+import { knowEachOther } from './durable-quorum.js';
+import type { Run } from './run.js';
+
+/** What a fault has to work with. */
+export interface Strike {
+  readonly run: Run;
+  readonly victim: SimulatedMachine;
+  /** The machines that may be harmed: the victim, then the others in a random order. */
+  readonly exposed: readonly SimulatedMachine[];
+  readonly durationMs: number;
+  /** Undoes something when the fault is over, unless the calm comes first and undoes everything. */
+  atEnd(undo: () => void, durationMs?: number): void;
+}
+
+/** The two are 5% apart. */
+export const CLOCK_RATES = [0.976, 1.0248] as const;
+
+export const FAULTS: Record<string, (strike: Strike) => void> = {
+  isolation: ({ run, victim, atEnd }) => atEnd(run.sim.network.isolate(victim)),
+  split({ run, exposed, atEnd }) {
+    const most = Math.min(exposed.length, Math.ceil(run.machines.length / 2));
+    atEnd(run.sim.network.isolate(exposed.slice(0, 1 + run.chance.below(most))));
+  },
+  'partial split': ({ run, victim, atEnd }) => atEnd(run.sim.network.split(victim, someOthers(run, victim))),
+  'one-way cut'({ run, victim, atEnd }) {
+    const others = run.chance.happens(0.5) ? othersThan(run, victim) : someOthers(run, victim);
+    atEnd(run.chance.happens(0.5) ? run.sim.network.cut(victim, others) : run.sim.network.cut(others, victim));
+  },
+  'scattered cuts'({ run, exposed, durationMs, atEnd }) {
+    for (const from of exposed) {
+      atEnd(run.sim.network.cut(from, someOthers(run, from)), durationMs * run.chance.between(0.5, 1.5));
+    }
+  },
+  'dead interface'({ run, victim, atEnd }) {
+    const { host } = splitAddress(run.chance.pick(victim.process.config.addresses));
+    atEnd(run.sim.network.isolate(run.sim.dns.get(host) ?? host));
+  },
+  loss: (strike) => degrade(strike, { loss: strike.run.chance.between(0.05, 0.7) }),
+  duplication: (strike) => degrade(strike, { duplication: 0.3, delayMs: [0, strike.run.chance.spread(1, 300)] }),
+  reordering: (strike) => degrade(strike, { delayMs: [0, strike.run.leaseMs * strike.run.chance.spread(0.01, 2)] }),
+  delay: (strike) => degrade(strike, { delayMs: strike.run.leaseMs * strike.run.chance.spread(0.05, 1.5) }),
+
+  crash: (strike) => takeDown(strike, strike.victim),
+  bounce: (strike) => takeDown(strike, strike.victim, strike.run.chance.spread(1, 200)),
+  'crash of several'(strike) {
+    for (const machine of strike.exposed.slice(0, 2 + strike.run.chance.below(strike.exposed.length))) {
+      takeDown(strike, machine, strike.run.chance.spread(1, 1 + strike.durationMs));
+    }
+  },
+  exit({ victim, atEnd }) {
+    victim.exit();
+    atEnd(() => revive(victim));
+  },
+  leave({ run, victim }) {
+    if (!victim.running || victim.process.isHeldUp) return;
+    run.note(victim.name, 'leave()');
+    void victim.node.leave();
+    run.sim.timeline.touch();
+  },
+  pause: ({ victim, durationMs }) => victim.pause(durationMs),
+  block: ({ victim, durationMs }) => victim.block(durationMs),
+  sleep: ({ victim, durationMs }) => victim.suspend(durationMs),
+
+  'slow disk'({ run, exposed, atEnd }) {
+    if (!run.scenario.disks) return;
+    for (const { name, disk } of exposed.slice(0, 1 + run.chance.below(exposed.length))) {
+      const mostMs = run.leaseMs * run.chance.spread(0.02, 1.5);
+      run.note(name, `syncs take up to ${mostMs.toFixed(0)} ms`);
+      disk.syncMs = [mostMs / 4, mostMs];
+      atEnd(() => (disk.syncMs = [0.5, 3]));
+    }
+  },
+  'failing disk'({ run, victim, atEnd }) {
+    if (!run.scenario.disks) return;
+    run.note(victim.name, 'disk fails');
+    victim.disk.failing = true;
+    atEnd(() => (victim.disk.failing = false));
+  },
+  'lost disk'(strike) {
+    // Always the same majority keeps its disks, or the cluster would be right to stop until an operator steps in.
+    const { voters, sheltered, disks } = strike.run.scenario;
+    const keepers = sheltered.length > 0 ? sheltered : voters.slice(-1 - Math.floor(voters.length / 2));
+    const machines = strike.run.machines.filter(({ name }) => keepers.includes(name) && voters.includes(name));
+    const victim = strike.exposed.find(({ name }) => voters.includes(name) && !keepers.includes(name));
+    if (!disks || !victim || !knowEachOther(machines)) return;
+    takeDown(strike, victim);
+    victim.disk.wipe();
+  },
+
+  'clock rate': ({ run }) => run.chance.pick(run.machines).setClockRate(run.chance.pick(CLOCK_RATES)),
+  'wall clock step'({ run }) {
+    const { chance, scenario, leaseMs } = run;
+    const machine = chance.pick(run.machines);
+    const offsetMs = scenario.wallClocksAgree ? leaseMs / 4 - 1 : chance.spread(leaseMs, 86_400_000);
+    machine.stepWallClock(chance.pick([-offsetMs, offsetMs]) - machine.clock.wallOffsetMs);
+  },
+};
+
+export function revive(machine: SimulatedMachine): void {
+  if (!machine.running) void machine.restart();
+}
+
+function takeDown({ atEnd }: Strike, machine: SimulatedMachine, durationMs?: number): void {
+  machine.crash();
+  atEnd(() => revive(machine), durationMs);
+}
+
+function degrade({ run, victim, atEnd }: Strike, conditions: Parameters<Run['sim']['network']['degrade']>[0]): void {
+  const { network } = run.sim;
+  if (run.scenario.sheltered.length === 0 && run.chance.happens(0.4)) return atEnd(network.degrade(conditions));
+  const directions = run.chance.pick([['out'], ['in'], ['out', 'in']]);
+  if (directions.includes('out')) atEnd(network.degrade(conditions, victim));
+  if (directions.includes('in')) atEnd(network.degrade(conditions, undefined, victim));
+}
+
+function othersThan(run: Run, machine: SimulatedMachine): SimulatedMachine[] {
+  return run.machines.filter((other) => other !== machine);
+}
+
+function someOthers(run: Run, machine: SimulatedMachine): SimulatedMachine[] {
+  const others = run.chance.shuffled(othersThan(run, machine));
+  return others.slice(0, 1 + run.chance.below(others.length));
+}

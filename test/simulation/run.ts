@@ -1,0 +1,64 @@
+import type { Chance } from '../../src/testing/chance.js';
+import type { SimulatedMachine } from '../../src/testing/machine.js';
+import type { NodeProcess } from '../../src/testing/node-process.js';
+import { Simulator } from '../../src/testing/simulator.js';
+import type { Scenario } from './scenario.js';
+
+export class Violation extends Error {
+  constructor(
+    /** Such as 'P3' or 'Anubis 16'. */
+    readonly promise: string,
+    message: string,
+  ) {
+    super(message);
+  }
+}
+
+/** One seed's simulation, as its checks, faults and workloads share it. */
+export class Run {
+  readonly sim: Simulator;
+  readonly leaseMs: number;
+  /** Set once the faults have ended: workloads should keep nobody waiting for long from then on. */
+  calm = false;
+  /** Set once the sheltered nodes have formed their cluster. */
+  sheltering = false;
+  readonly counts = new Map<string, number>();
+
+  constructor(
+    seed: number,
+    readonly scenario: Scenario,
+    readonly chance: Chance,
+  ) {
+    const { faithful, leaseMs } = scenario;
+    this.sim = new Simulator({ seed, cipher: faithful ? 'real' : 'fake', copyBetweenThreads: faithful });
+    this.leaseMs = leaseMs;
+  }
+
+  get machines(): SimulatedMachine[] {
+    return [...this.sim.machines.values()];
+  }
+
+  /** The processes that run now. */
+  get processes(): NodeProcess[] {
+    return this.machines.filter(({ running }) => running).map(({ process }) => process);
+  }
+
+  /** Ends the seed unless `holds`. It does not throw, since a node would swallow what its listeners throw. */
+  check(holds: unknown, promise: string, describe: () => string): void {
+    if (!holds) this.sim.timeline.fail(new Violation(promise, describe()));
+  }
+
+  /** Adds a line to the trace. */
+  note(who: string, text: string): void {
+    this.sim.tracer.add(who, text);
+  }
+
+  /** Counts a path for the soak's report. */
+  count(what: string, amount = 1): void {
+    this.counts.set(what, (this.counts.get(what) ?? 0) + amount);
+  }
+
+  onStart(listener: (process: NodeProcess) => void): void {
+    this.sim.signals.on('started', listener);
+  }
+}

@@ -1,0 +1,53 @@
+import type { Chance } from '../../src/testing/chance.js';
+import type { Workloads } from './workload.js';
+
+/** What a seed decides before anything runs. */
+export interface Scenario {
+  readonly voters: readonly string[];
+  readonly satellites: readonly string[];
+  readonly leaseMs: number;
+  readonly maxStallMs: number;
+  readonly disks: boolean;
+  readonly addressing: 'plain' | 'host names' | 'two networks';
+  /** Whether all wall clocks stay within L/2 of each other, which token order across generations rests on. */
+  readonly wallClocksAgree: boolean;
+  /** A majority that no fault touches, if any. */
+  readonly sheltered: readonly string[];
+  /** Whether faults begin before the cluster has formed. */
+  readonly roughStart: boolean;
+  /** With the real cipher, and with copies between threads. */
+  readonly faithful: boolean;
+  readonly workloads: readonly string[];
+}
+
+const NAMES = [...'abcdefg'];
+
+export function drawScenario(chance: Chance, workloads: Workloads): Scenario {
+  const voters = NAMES.slice(0, weighted(chance, { 1: 3, 2: 6, 3: 60, 4: 8, 5: 20, 6: 1, 7: 2 }, Number));
+  const satellites = ['s', 't'].slice(0, weighted(chance, { 0: 75, 1: 20, 2: 5 }, Number));
+  const leaseMs = weighted(chance, { 400: 1, 1000: 9, 1500: 50, 2000: 40 }, Number);
+  const majority = chance.shuffled(voters).slice(0, Math.floor(voters.length / 2) + 1);
+  const sheltered = chance.happens(0.2) ? [...majority, ...satellites.filter(() => chance.happens(0.5))].sort() : [];
+  const eligible = Object.entries(workloads).filter(([, { evicts }]) => !evicts || sheltered.length === 0);
+  const weights = Object.fromEntries(eligible.map(([name, { weight = 1 }]) => [name, weight]));
+  const draws = eligible.length === 0 ? 0 : chance.happens(0.3) ? 2 : 1;
+  return {
+    voters,
+    satellites,
+    leaseMs,
+    maxStallMs: chance.pick([2 * leaseMs, 30_000]),
+    disks: chance.happens(0.5),
+    addressing: weighted(chance, { plain: 88, 'host names': 6, 'two networks': 6 }, (key) => key as 'plain'),
+    wallClocksAgree: chance.happens(0.75),
+    sheltered,
+    roughStart: sheltered.length === 0 && chance.happens(0.25),
+    faithful: chance.happens(0.01),
+    workloads: [...new Set(Array.from({ length: draws }, () => weighted(chance, weights, String)))],
+  };
+}
+
+export function weighted<T>(chance: Chance, weights: Record<string, number>, convert: (key: string) => T): T {
+  const entries = Object.entries(weights);
+  let left = chance.fraction() * entries.reduce((sum, [, weight]) => sum + weight, 0);
+  return convert((entries.find(([, weight]) => (left -= weight) < 0) ?? entries[0])[0]);
+}

@@ -1,0 +1,101 @@
+// Callers on every node take a few exclusive locks, and each grant is checked against P3 and P4.
+import { ClusterError, type Lock } from '../../../src/index.js';
+import type { Run } from '../run.js';
+import type { Actor, Workload } from '../workload.js';
+
+interface Grant {
+  readonly holder: string;
+  readonly lock: Lock;
+  readonly token: number;
+  readonly generation: string | undefined;
+}
+
+/** The grants of one name. `held` never turns true again, so two can only come to overlap when the later is made. */
+class Ledger {
+  #last: Grant | undefined;
+
+  constructor(
+    private readonly run: Run,
+    readonly name: string,
+  ) {}
+
+  enter({ name: holder, node }: Actor, lock: Lock): void {
+    const { run, name } = this;
+    if (!lock.held) return run.count('lock: lost before it was seen');
+    const last = this.#last;
+    const grant = (this.#last = { holder, lock, token: lock.token, generation: node.view?.generation });
+    run.note(holder, `holds ${name} with token ${grant.token}`);
+    run.count('lock: granted');
+    if (!last) return;
+    run.check(!last.lock.held, 'P3', () => `${holder} was granted ${name} while ${last.holder} holds it`);
+    if (last.generation !== grant.generation) {
+      if (!run.scenario.wallClocksAgree) return;
+      run.count('lock: token compared across generations');
+    }
+    run.check(
+      Number.isSafeInteger(grant.token) && grant.token > last.token,
+      'P4',
+      () => `${holder} was granted ${name} with token ${grant.token}, after ${last.holder} had ${last.token}`,
+    );
+  }
+}
+
+export default {
+  weight: 6,
+  begin(run) {
+    const { chance, leaseMs } = run;
+    const ledgers = ['x', 'y', 'z'].slice(0, 1 + chance.below(3)).map((name) => new Ledger(run, name));
+    const longTenures = chance.pick([0.1, 0.5, 0.9]);
+
+    async function take({ node }: Actor, name: string): Promise<Lock | undefined> {
+      const manner = chance.fraction();
+      try {
+        if (manner < 0.1) return await node.locks.tryAcquire(name);
+        return await node.locks.acquire(name, manner < 0.3 ? { timeoutMs: chance.spread(0.1, 2 * leaseMs) } : {});
+      } catch (error) {
+        if (error instanceof ClusterError && ['TIMEOUT', 'NOT_MEMBER'].includes(error.code)) return undefined;
+        throw error;
+      }
+    }
+
+    async function hold(actor: Actor, lock: Lock, tenureMs: number): Promise<void> {
+      const mustKeep = actor.sheltered && lock.held;
+      const untilMs = run.sim.nowMs + tenureMs;
+      do await actor.sleep(Math.min(tenureMs, leaseMs));
+      while (run.sim.nowMs < untilMs && lock.held && !run.calm);
+      run.check(lock.held || !mustKeep, 'P6', () => `${actor.name} was in touch with a majority, yet lost ${lock.name}`);
+      run.note(actor.name, `${lock.held ? 'releases' : 'has lost'} ${lock.name}`);
+      if (!lock.held) run.count('lock: lost while held');
+      await lock.release();
+    }
+
+    async function call(actor: Actor): Promise<void> {
+      while (!run.calm) {
+        await actor.sleep(leaseMs * chance.spread(0.1, 2));
+        const ledger = chance.pick(ledgers);
+        // Taken again at once, the lock is likely to come from the cache.
+        for (let again = true; again; again = !run.calm && chance.happens(0.4)) {
+          const lock = await take(actor, ledger.name);
+          if (!lock) break;
+          ledger.enter(actor, lock);
+          const isLong = !run.calm && chance.happens(longTenures);
+          await hold(actor, lock, isLong ? leaseMs * chance.spread(0.5, 8) : chance.spread(0.1, 100));
+        }
+      }
+    }
+
+    return {
+      async drive(actor) {
+        await Promise.all(chance.happens(0.25) ? [call(actor), call(actor)] : [call(actor)]);
+      },
+      async settle(actors) {
+        for (const [at, actor] of actors.entries()) {
+          const ledger = ledgers[at % ledgers.length];
+          const lock = await actor.node.locks.acquire(ledger.name);
+          ledger.enter(actor, lock);
+          await lock.release();
+        }
+      },
+    };
+  },
+} satisfies Workload;
