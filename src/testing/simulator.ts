@@ -5,7 +5,7 @@ import type { ClusterNode } from '../node/cluster-node.js';
 import { ClusterError } from '../node/errors.js';
 import type { NodeOptions } from '../node/options-types.js';
 import { parseOptions } from '../node/options.js';
-import { realCipher } from '../runtime/cipher.js';
+import { nodeCipher } from '../runtime/cipher.js';
 import { checkMs, demand } from './arguments.js';
 import { Chance } from './chance.js';
 import { fakeCipher } from './fake-cipher.js';
@@ -42,7 +42,7 @@ export class Simulator implements Simulation, Surroundings {
     this.chance = new Chance(seed);
     this.#usersChance = this.chance.fork();
     this.network = new SimulatedNetwork(this.timeline, this.chance.fork(), this.tracer, (side) => this.#labelsOf(side));
-    this.cipher = cipher === 'real' ? realCipher : fakeCipher;
+    this.cipher = cipher === 'real' ? nodeCipher : fakeCipher;
     this.copy = copyBetweenThreads ? structuredClone.bind(undefined) : (value) => value;
     this.signals.on('started', ({ node, machine }) => this.#homes.set(node, machine));
   }
