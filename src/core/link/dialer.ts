@@ -23,6 +23,8 @@ interface Door extends Path {
   answer: { readonly boot: BootId; readonly name: string; readonly from: string } | undefined;
   answeredCounter: number;
   workedAtMs: number;
+  /** When a hello that was sent there last came back to this node. */
+  ledBackAtMs: number;
   trouble: { readonly clause: string; readonly atMs: number } | undefined;
 }
 
@@ -56,6 +58,7 @@ export class Dialer {
 
   constructor(
     private readonly kernel: Kernel,
+    private readonly boot: BootId,
     private readonly sessions: Sessions,
     private readonly handshake: Handshake,
   ) {}
@@ -106,11 +109,14 @@ export class Dialer {
   onAnswer(reference: number, helloCounter: number, { boot, name }: Peer, from: Path): Path | undefined {
     const door = this.#doors.get(reference);
     if (!door || helloCounter <= door.answeredCounter) return undefined;
+    const { address } = door;
+    // A hello that is replayed to another node is answered too, but from that node's own endpoint.
+    if (address.name !== undefined && name !== address.name && from.endpoint !== door.endpoint) return undefined;
     door.answeredCounter = helloCounter;
+    door.ledBackAtMs = -Infinity;
     door.answer = { boot, name, from: from.endpoint };
     door.workedAtMs = this.kernel.nowMs;
     door.trouble = undefined;
-    const { address } = door;
     if (isStranger(door)) {
       this.kernel.warn(
         'CONFIG_MISMATCH',
@@ -119,6 +125,20 @@ export class Dialer {
       );
     }
     return door;
+  }
+
+  /** Anyone can send a hello back, so this never outweighs an answer, and the hellos only slow down. */
+  onOwnHello(reference: number): void {
+    const door = this.#doors.get(reference);
+    if (door) door.ledBackAtMs = this.kernel.nowMs;
+  }
+
+  bootAt(text: string): BootId | undefined {
+    const { nowMs, leaseMs } = this.kernel;
+    const doors = this.#doorsAt.get(text) ?? this.#addresses.find((address) => address.text === text)?.doors ?? [];
+    const answered = doors.find(({ answer }) => answer && this.sessions.get(answer.boot)?.state === 'open');
+    if (answered) return answered.answer?.boot;
+    return doors.some((door) => nowMs - door.ledBackAtMs < LINK.sessionTimeout * leaseMs) ? this.boot : undefined;
   }
 
   /** Only an endpoint that is dialed has its trouble kept, so that strangers allocate nothing. */
@@ -133,6 +153,7 @@ export class Dialer {
     for (const door of address.doors) {
       const silent = nowMs - door.workedAtMs > leaseMs;
       if (!silent && isStranger(door)) return `the node that answers there is named ${door.answer?.name ?? ''}`;
+      if (silent && nowMs - door.ledBackAtMs <= leaseMs) return 'it leads back to this node';
       if (silent && door.trouble && nowMs - door.trouble.atMs <= leaseMs) return door.trouble.clause;
     }
     return address.unresolved ? 'the host name does not resolve' : undefined;
@@ -159,7 +180,6 @@ export class Dialer {
   #setEndpoints(address: Address, endpoints: readonly string[]): void {
     const known = new Map(address.doors.map((door) => [door.endpoint, door]));
     address.doors = [...new Set(endpoints)]
-      .filter((endpoint) => !this.kernel.config.addresses.includes(endpoint))
       .slice(0, LINK.endpointsPerAddress)
       .map((endpoint) => known.get(endpoint) ?? this.#knock(address, endpoint));
   }
@@ -173,6 +193,7 @@ export class Dialer {
       answer: undefined,
       answeredCounter: 0,
       workedAtMs: -Infinity,
+      ledBackAtMs: -Infinity,
       trouble: undefined,
     };
     this.handshake.hello(door, door.reference);
@@ -193,8 +214,12 @@ export class Dialer {
     const { nowMs, leaseMs } = this.kernel;
     const isSeed = address.name === undefined;
     const works = this.#works(address);
-    if (isSeed || !works)
-      for (const door of address.doors) if (!this.#isOpen(door)) this.handshake.hello(door, door.reference);
+    if (isSeed || !works) {
+      for (const door of address.doors) {
+        const isOwn = isSeed && nowMs - door.ledBackAtMs < LINK.standbyProbe * leaseMs;
+        if (!isOwn && !this.#isOpen(door)) this.handshake.hello(door, door.reference);
+      }
+    }
     if (address.isNumeric || (works && !isSeed)) return works;
     if (nowMs - address.lookedUpAtMs >= (works ? LINK.seedLookup : LINK.silentLookup) * leaseMs) this.#lookUp(address);
     return works;

@@ -25,8 +25,12 @@ const challengeShape = tuple(natural, natural, natural, nodeName);
 /** [the challenge's counter, the sender's session, the sender's name] */
 const confirmShape = tuple(natural, sessionId, nodeName);
 
-/** Told of the first answer to a hello. Gives the path that the hello took, or undefined if the answer is old. */
-export type OnAnswer = (reference: number, helloCounter: number, peer: Peer, from: Path) => Path | undefined;
+/** Whoever says the hellos. */
+export interface Caller {
+  /** Gives the path that the hello took, or undefined if the answer is not to be believed. */
+  onAnswer(reference: number, helloCounter: number, peer: Peer, from: Path): Path | undefined;
+  onOwnHello(reference: number): void;
+}
 
 /**
  * Hello, challenge, confirm. Each side believes the other once it echoes the counter of a recent datagram of its own.
@@ -38,7 +42,7 @@ export class Handshake {
     private readonly sealer: Sealer,
     private readonly sessions: Sessions,
     private readonly transmitter: Transmitter,
-    private readonly onAnswer: OnAnswer,
+    private readonly caller: Caller,
   ) {}
 
   hello(path: Path, reference: number): void {
@@ -56,7 +60,9 @@ export class Handshake {
     const boot = read48(datagram, HEADER.from);
     const counter = read48(datagram, HEADER.counter);
     const message = decode(body);
-    if (kind === KIND.hello && helloShape(message)) {
+    if (boot === this.sealer.boot) {
+      if (helloShape(message) && this.sessions.isFresh(boot, counter)) this.caller.onOwnHello(message[0]);
+    } else if (kind === KIND.hello && helloShape(message)) {
       const known = this.sessions.get(boot)?.localId ?? 0;
       const challenge = this.#seal(KIND.challenge, boot, [counter, message[0], known, this.kernel.config.name]);
       if (challenge.length <= datagram.length) this.transmitter.send(route, challenge);
@@ -64,7 +70,7 @@ export class Handshake {
       const [echo, reference, remoteId, name] = message;
       if (!this.sessions.isFresh(boot, echo)) return;
       const peer = { boot, name };
-      const proven = route instanceof Session ? route : this.onAnswer(reference, echo, peer, route);
+      const proven = route instanceof Session ? route : this.caller.onAnswer(reference, echo, peer, route);
       if (proven) this.#onChallenge(peer, keys, proven, counter, echo, remoteId);
     } else if (kind === KIND.confirm && confirmShape(message)) {
       const [echo, remoteId, name] = message;

@@ -41,10 +41,11 @@ export class Link {
     const sealer = (this.#sealer = new Sealer(kernel, cipher));
     const sessions = (this.#sessions = new Sessions(kernel, sealer, onMessage));
     const transmitter = (this.#transmitter = new Transmitter(kernel, sealer, sessions));
-    const handshake = new Handshake(kernel, sealer, sessions, transmitter, (...answer) =>
-      this.#dialer.onAnswer(...answer),
-    );
-    const dialer = (this.#dialer = new Dialer(kernel, sessions, handshake));
+    const handshake = new Handshake(kernel, sealer, sessions, transmitter, {
+      onAnswer: (...answer) => this.#dialer.onAnswer(...answer),
+      onOwnHello: (reference) => this.#dialer.onOwnHello(reference),
+    });
+    const dialer = (this.#dialer = new Dialer(kernel, sealer.boot, sessions, handshake));
     this.#receiver = new Receiver(kernel, sealer, sessions, transmitter, handshake, dialer, onMessage);
     this.#overflow = kernel.timer(() => {
       for (const session of this.#overflowed.splice(0)) this.#end(session);
@@ -72,28 +73,16 @@ export class Link {
 
   send(to: BootId, channel: number, body: unknown): boolean {
     const session = this.#open(to);
-    if (!session) return false;
-    const message = encode(body);
-    invariant(message.length <= LIMITS.streamMessageBytes, 'a message is no larger than streamMessageBytes');
-    if (session.outbox.backlogBytes + message.length > LIMITS.streamBacklogBytes) {
-      // The caller is in the middle of its work, which is no time to hear `closed`.
-      session.state = 'overflowed';
-      this.#overflowed.push(session);
-      this.#overflow.soon();
-      this.kernel.count('sessions_overflowed');
-      return false;
-    }
-    session.outbox.push(channel, message);
-    this.#transmitter.list(session);
-    return true;
+    return session !== undefined && this.#stream(session, channel, encode(body));
   }
 
+  /** One that is too large for a datagram goes by the stream: late is better than never. */
   sendLossy(to: BootId, channel: number, body: unknown): void {
     const session = this.#open(to);
     if (!session) return;
     const message = encode(body);
-    invariant(message.length <= LOSSY_BYTES, 'a lossy message fits one datagram');
-    session.lossy.push([channel, message]);
+    if (message.length > LOSSY_BYTES) this.#stream(session, channel, message);
+    else session.lossy.push([channel, message]);
     this.#transmitter.list(session);
   }
 
@@ -114,6 +103,11 @@ export class Link {
   /** Undefined for a peer that has only been heard through a relay. */
   endpointOf(boot: BootId): string | undefined {
     return this.#open(boot)?.path?.endpoint;
+  }
+
+  /** The boot that has answered a hello to a dialed address, while its session lasts. It may be this one. */
+  bootAt(address: string): BootId | undefined {
+    return this.#dialer.bootAt(address);
   }
 
   /** What is known of why a dialed address does not lead to its node, as a clause. */
@@ -139,6 +133,21 @@ export class Link {
   #open(boot: BootId): Session | undefined {
     const session = this.#sessions.get(boot);
     return session?.state === 'open' ? session : undefined;
+  }
+
+  #stream(session: Session, channel: number, message: Uint8Array): boolean {
+    invariant(message.length <= LIMITS.streamMessageBytes, 'a message is no larger than streamMessageBytes');
+    if (session.outbox.backlogBytes + message.length > LIMITS.streamBacklogBytes) {
+      // The caller is in the middle of its work, which is no time to hear `closed`.
+      session.state = 'overflowed';
+      this.#overflowed.push(session);
+      this.#overflow.soon();
+      this.kernel.count('sessions_overflowed');
+      return false;
+    }
+    session.outbox.push(channel, message);
+    this.#transmitter.list(session);
+    return true;
   }
 
   #end(session: Session): void {

@@ -55,13 +55,14 @@ export class Receiver {
     const { boot } = this.sealer;
     const from = read48(datagram, HEADER.from);
     const session = this.sessions.get(from);
-    const isForUs = kind === KIND.hello || read48(datagram, HEADER.to) === boot;
-    if (!isForUs || from === boot || (kind === KIND.packet && !session)) return this.kernel.count('datagrams_stray');
+    const isForUs = kind === KIND.hello || (read48(datagram, HEADER.to) === boot && from !== boot);
+    if (!isForUs || (kind === KIND.packet && !session)) return this.kernel.count('datagrams_stray');
     const keys = session?.keys ?? this.sealer.keysOf(datagram);
     const body = this.sealer.open(keys, datagram, headerBytes);
     if (!body) return this.#onForgery(route);
     if (session && kind === KIND.packet) return this.#onPacket(session, body, route);
-    if (kind === KIND.hello) this.#noteTrouble(route, 'its datagrams arrive here, but it does not seem to get ours');
+    if (kind === KIND.hello && from !== boot)
+      this.#noteTrouble(route, 'its datagrams arrive here, but it does not seem to get ours');
     this.handshake.receive(datagram, body, keys, route);
   }
 
