@@ -4,12 +4,15 @@ import type { Cipher, Datagram, EngineConfig, Envelope, Output, Random, Time } f
 import { invariant, Kernel } from './kernel.js';
 import { Layers } from './layers.js';
 import { serveLeases } from './lease/serve.js';
+import { LIMITS } from './limits.js';
 import { serveLocks } from './locks/serve.js';
 import type { PartitionReport } from './membership/events.js';
 import { serveMessages } from './messages/serve.js';
+import { BEATS_PER_LEASE } from './partition/heartbeats.js';
 import type { Stored } from './record/stored.js';
 import { serveStates } from './states/serve.js';
 import { serveStore } from './store/serve.js';
+import { serveVoters } from './voters/serve.js';
 
 /** Work that is still left after this many rounds of one step waits for the next, so that heartbeats go out between. */
 const ROUNDS_PER_STEP = 200;
@@ -59,6 +62,8 @@ export class Engine {
     };
     for (const serve of [serveLeases, serveAdmin, serveLocks, serveStore, serveMessages, serveStates])
       serve(this.cluster);
+    serveVoters(layers);
+    kernel.signals.on('pulse', () => this.#watchDisk());
     replica.start();
     if (config.mode === 'alone' && (replica.voterSet?.voters.length ?? 0) > 1) {
       this.#fail(
@@ -82,6 +87,7 @@ export class Engine {
   resolved(time: Time, address: string, endpoints: readonly string[]): void {
     this.#setTime(time);
     this.#layers.link.resolved(address, endpoints);
+    this.#kernel.signals.emit('resolved', address, endpoints);
   }
 
   written(time: Time, count: number): void {
@@ -108,7 +114,9 @@ export class Engine {
     }
     const { closed } = departure;
     const write = closed ? undefined : replica.keeper.takeWrite();
-    const { datagrams, lookups } = link.flush();
+    const { datagrams, lookups: linkLookups } = link.flush();
+    const own = this.#kernel.lookups;
+    const lookups = own.length > 0 ? [...linkLookups, ...own.splice(0)] : linkLookups;
     const deadlineMs = busy ? time.nowMs : Math.max(timers.nextMs, time.nowMs);
     return { datagrams, lookups, writes: write ? [write] : [], events: this.#kernel.takeEvents(), deadlineMs, closed };
   }
@@ -121,6 +129,13 @@ export class Engine {
     this.#kernel.nowMs = Math.max(this.#kernel.nowMs, nowMs);
     this.#kernel.wallMs = wallMs;
     this.#layers.presence.checkLease();
+  }
+
+  /** Counted in pulses, which stand still while the whole process is paused. */
+  #watchDisk(): void {
+    const waitedMs = (this.#layers.replica.keeper.onPulse() * this.#kernel.leaseMs) / BEATS_PER_LEASE;
+    if (waitedMs < Math.max(LIMITS.diskWriteMs, 4 * this.#kernel.leaseMs)) return;
+    this.#fail('DISK_FAILED', `A write to the dataDir has hung for ${String(Math.round(waitedMs))} ms. Check the disk, then start the node again.`);
   }
 
   #fail(code: string, message: string): void {

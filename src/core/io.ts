@@ -14,8 +14,10 @@ export interface ListedVoter {
 export interface EngineConfig {
   readonly cluster: string;
   readonly name: string;
-  readonly mode: 'alone' | 'fixed';
-  /** The configured voters, sorted by name. Alone, this node with no address. */
+  readonly mode: 'alone' | 'fixed' | 'elastic';
+  /** Elastic mode: where to look, or that the application is to be asked, and how many nodes a new cluster takes. */
+  readonly discovery?: { readonly seeds: readonly string[] | 'asked'; readonly expect: number };
+  /** The configured voters, sorted by name. Alone, this node with no address; none in elastic mode. */
   readonly voters: readonly ListedVoter[];
   /** Where others reach this node, with the real port. Empty when alone. */
   readonly addresses: readonly string[];

@@ -25,6 +25,8 @@ export class Kernel {
   readonly #ports = new Map<string, (command: never) => void>();
   readonly #warnedAtMs = new Map<string, number>();
   #events: Envelope[] = [];
+  /** Addresses with a host name that the layers above the link want resolved; the `resolved` signal answers. */
+  readonly lookups: string[] = [];
 
   constructor(
     readonly config: EngineConfig,

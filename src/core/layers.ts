@@ -1,3 +1,5 @@
+import { Discovery } from './discovery/discovery.js';
+import { SeededFormation } from './discovery/seeded-formation.js';
 import type { Cipher } from './io.js';
 import type { Kernel } from './kernel.js';
 import { Election } from './lease/election.js';
@@ -10,6 +12,7 @@ import { membershipMessageShape, type MembershipMessage } from './membership/mes
 import { Presence } from './membership/presence.js';
 import { Roster } from './membership/roster.js';
 import { Watchdog } from './membership/watchdog.js';
+import { Whereabouts } from './membership/whereabouts.js';
 import { Hearing } from './partition/hearing.js';
 import { Heartbeats } from './partition/heartbeats.js';
 import { TimedPartition } from './partition/timed-partition.js';
@@ -18,6 +21,7 @@ import { Acceptor } from './record/acceptor.js';
 import { CatchUp } from './record/catch-up.js';
 import { Formation } from './record/formation.js';
 import { Franchise } from './record/franchise.js';
+import { ListedFormation } from './record/listed-formation.js';
 import { recordMessageShape, type RecordMessage } from './record/messages.js';
 import { Panel } from './record/panel.js';
 import { Proposer } from './record/proposer.js';
@@ -38,6 +42,9 @@ export class Layers {
   readonly panel: Panel;
   readonly election: Election;
   readonly formation: Formation;
+  /** Says why no generation forms, if it knows. */
+  readonly founding: { hindrance(): string | undefined };
+  readonly whereabouts: Whereabouts;
   readonly catchUp: CatchUp;
   readonly acceptor: Acceptor;
   readonly proposer: Proposer;
@@ -90,7 +97,8 @@ export class Layers {
     const channel = post.channel('membership', membershipMessageShape, (from, message) =>
       this.#onMembership(from, message),
     );
-    this.presence = new Presence(kernel, post, heartbeats, replica, channel, emit);
+    this.whereabouts = new Whereabouts(kernel, replica, channel);
+    this.presence = new Presence(kernel, post, heartbeats, replica, channel, this.whereabouts, emit);
     this.grantor = new Grantor(kernel, hearing, heartbeats, replica, franchise, channel);
     this.roster = new Roster(kernel, hearing, replica, franchise, proposer, channel);
     this.voterChanges = new VoterChanges(kernel, hearing, replica, franchise, proposer, (blank) =>
@@ -98,6 +106,10 @@ export class Layers {
     );
     this.watchdog = new Watchdog(kernel, this.presence, emit);
     this.departure = new Departure(kernel, post, hearing, heartbeats, this.election, this.presence);
+    const { discovery } = kernel.config;
+    this.founding = discovery
+      ? new SeededFormation(this, new Discovery(this, discovery.seeds), discovery.expect)
+      : new ListedFormation(kernel, hearing, heartbeats, replica, this.formation);
     this.diagnosis = new Diagnosis(this, emit);
   }
 
@@ -123,6 +135,11 @@ export class Layers {
     switch (command.type) {
       case 'leave':
         return this.departure.begin('left');
+      case 'secrets':
+        this.link.setSecrets(command.secrets);
+        return this.emit({ type: 'rekeyed' });
+      case 'advertise':
+        return this.whereabouts.advertise(command.addresses);
       case 'alive':
         return this.watchdog.onAlive(!this.departure.begun);
     }
@@ -151,6 +168,8 @@ export class Layers {
       case 'out':
         admissions.onOut(from, message);
         return evictions.onOut(from, message);
+      case 'moved':
+        return this.roster.onMoved(from, message);
       case 'unheard':
         return evictions.onUnheard(from, message);
       case 'remainders':

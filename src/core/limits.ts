@@ -34,8 +34,13 @@ export const LIMITS = {
   recordBacklogBytes: 8 * MIB,
   /** The log is compacted when it has outgrown both this and its snapshot. */
   journalBytes: MIB,
+  /** A voter whose disk write takes longer, and longer than 4 L, stops. */
+  diskWriteMs: 60_000,
 
   // Membership
+  /** Operators' changes to the voters that wait at the coordinator. */
+  voterOrders: 64,
+  seeds: 4096,
   members: 4096,
   departedNames: 1024,
 

@@ -9,6 +9,8 @@ export interface Signals {
   opened: [peer: Peer];
   /** A link session ended, and what its streams had not delivered is lost. The peer learns so before any later message. */
   closed: [peer: Peer];
+  /** A lookup has ended; without endpoints, it failed. */
+  resolved: [address: string, endpoints: readonly string[]];
   /** Who is heard has changed, or what one of them says of itself. */
   hearing: [];
   /** A round of heartbeats is going out, every L/10: the moment for retries and checks that need no timer of their own. */

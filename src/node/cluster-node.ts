@@ -6,9 +6,10 @@ import type { ClusterError } from './errors.js';
 import type { Leases } from './leases/leases.js';
 import type { Locks } from './locks/locks.js';
 import type { Messages } from './messages/messages.js';
+import type { Secret } from './options-types.js';
 import type { States } from './states/states.js';
 import type { Store } from './store/store.js';
-import type { Address, LeaveReason, Member, Partition, View, WaitOptions } from './types.js';
+import type { Address, LeaveReason, Member, NodeClock, Partition, View, WaitOptions } from './types.js';
 
 /** The events of a node. A listener that throws causes a `warning`, and nothing else. @public */
 export interface NodeEvents {
@@ -59,6 +60,7 @@ export interface ClusterNode extends EventEmitter<NodeEvents>, AsyncDisposable {
   readonly store: Store;
   readonly states: States;
   readonly messages: Messages;
+  readonly clock: NodeClock;
   /** Resolves once this node is a member and, if it is a voter, counts toward quorum. Wait for it in a rolling restart. */
   ready(options?: WaitOptions): Promise<void>;
   status(): NodeStatus;
@@ -66,7 +68,13 @@ export interface ClusterNode extends EventEmitter<NodeEvents>, AsyncDisposable {
   metrics(): Record<string, number>;
   /** The CLM information model. */
   model(): ClmModel;
-  /** Gives up all locks, leaves, and frees the socket and the thread. Idempotent. Without a quorum it takes at most twice `failureTimeoutMs`. */
+  /** Replaces the secrets: the first seals, and all open. To rotate, give every node [old, new], then [new, old], then [new]. */
+  setSecret(secret: Secret): Promise<void>;
+  /** Changes the address that the view shows for this node, which CLM reports as RECONFIGURED. The sockets stay as they are. */
+  setAdvertise(advertise: Address | readonly Address[], options?: WaitOptions): Promise<void>;
+  /** Emits a `warning` and logs it, rate-limited for each code: for code that works in the background on this node. */
+  warn(warning: ClusterError): void;
+  /** Gives up all locks, leaves, and frees the socket and the thread. Idempotent. Without a quorum it takes at most twice `failureTimeoutMs`. An elastic cluster's voter first waits for a successor. */
   leave(options?: LeaveOptions): Promise<void>;
   /** Lets the process exit while the node runs. */
   unref(): void;

@@ -2,24 +2,30 @@ import { EventEmitter } from 'eventemitter3';
 import { attachClm } from '../clm/attach.js';
 import { readModel, type ClmModel } from '../clm/model.js';
 import { followNotifications } from '../clm/notifications.js';
+import { joinAddress, splitAddress } from '../core/address.js';
 import { MEMBERS, VIEW_CHANGE } from '../core/membership/members.js';
 import { SOLE, VOTERS } from '../core/record/charter.js';
 import { noticesOf, type Entry } from '../core/record/entry.js';
 import { createAdmin, type Admin } from './admin/admin.js';
 import { validateLeave } from './admin/validated-leave.js';
+import { createClock } from './clock.js';
 import type { ClusterNode, LeaveOptions, NodeEvents, NodeStatus } from './cluster-node.js';
 import { ClusterError } from './errors.js';
 import { createLeases, type Leases } from './leases/leases.js';
 import { createLocks, type Locks } from './locks/locks.js';
 import { createMessages, type Messages } from './messages/messages.js';
 import { observe, readMetrics } from './observability.js';
+import { advertised, secrets } from './options-schema.js';
+import type { Secret } from './options-types.js';
+import { parseWith } from './options.js';
 import type { NodeSetup, Platform } from './platform.js';
+import { answerSeeds } from './seeds.js';
 import { attachSession, Session } from './session.js';
 import { createStates, type States } from './states/states.js';
 import { createStore, type Store } from './store/store.js';
-import type { Address, Partition, View, WaitOptions } from './types.js';
+import type { Address, NodeClock, Partition, View, WaitOptions } from './types.js';
 import { memberOf, viewOf } from './views.js';
-import { checkWaitOptions, waitFor } from './waits.js';
+import { checkWaitOptions, waitUntil } from './waits.js';
 
 /** The public face of an engine that `platform` runs. */
 export function createNode(setup: NodeSetup, platform: Platform): ClusterNode {
@@ -28,18 +34,20 @@ export function createNode(setup: NodeSetup, platform: Platform): ClusterNode {
 
 class Node extends EventEmitter<NodeEvents> implements ClusterNode {
   readonly name: string;
-  readonly address: Address | undefined;
+  address: Address | undefined;
   readonly locks: Locks;
   readonly leases: Leases;
   readonly admin: Admin;
   readonly store: Store;
   readonly states: States;
   readonly messages: Messages;
+  readonly clock: NodeClock;
   partition: Partition;
   readonly #session: Session;
   readonly #closed: Promise<void>;
   /** Built when first read. */
   #view: View | undefined;
+  #rekeyings = 0;
 
   constructor(session: Session) {
     super();
@@ -60,6 +68,8 @@ class Node extends EventEmitter<NodeEvents> implements ClusterNode {
     this.store = createStore(session);
     this.states = createStates(session);
     this.messages = createMessages(session);
+    this.clock = createClock(session);
+    answerSeeds(session);
     attachClm(session);
     observe(session);
 
@@ -87,22 +97,37 @@ class Node extends EventEmitter<NodeEvents> implements ClusterNode {
 
   ready(options?: WaitOptions): Promise<void> {
     const session = this.#session;
-    return waitFor(session, options, (waiter) => {
-      const stop = (): undefined => void session.signals.off('joined', check).off('status', check);
-      const check = (): void => {
-        if (!session.isMember || !session.status.counts) return;
-        stop();
-        waiter.resolve();
-      };
-      session.signals.on('joined', check).on('status', check);
-      check();
-      return {
-        get unmet() {
-          return session.isMember ? 'not counted toward quorum' : 'not a member';
-        },
-        abandon: stop,
-      };
-    });
+    const unmet = (): string => (session.isMember ? 'not counted toward quorum' : 'not a member');
+    return waitUntil(session, options, () => session.isMember && session.status.counts, unmet);
+  }
+
+  async setSecret(secret: Secret): Promise<void> {
+    const session = this.#session;
+    session.tell({ type: 'secrets', secrets: parseWith(secrets, secret, 'INVALID_ARGUMENT', 'The secret') });
+    const turn = ++this.#rekeyings;
+    await waitUntil(session, undefined, () => session.rekeyings >= turn, () => 'secret not replaced');
+  }
+
+  async setAdvertise(advertise: Address | readonly Address[], options?: WaitOptions): Promise<void> {
+    const session = this.#session;
+    checkWaitOptions(options);
+    if (this.address === undefined) throw new ClusterError('INVALID_ARGUMENT', 'A node with no socket has no address to advertise.');
+    const ownPort = splitAddress(this.address).port;
+    const addresses = parseWith(advertised, advertise, 'INVALID_ARGUMENT', 'The address')
+      .map(splitAddress)
+      .map(({ host, port }) => joinAddress(host, port || ownPort));
+    session.tell({ type: 'advertise', addresses });
+    this.address = addresses[0];
+    // A later call may have overtaken this one.
+    const isShown = (): boolean => session.isMember && session.tables.get(MEMBERS, this.name)?.addresses[0] === this.address;
+    await waitUntil(session, options, isShown, () => 'new address not in the view');
+  }
+
+  warn(warning: ClusterError): void {
+    if (typeof (warning as Partial<ClusterError> | undefined)?.code !== 'string') {
+      throw new ClusterError('INVALID_ARGUMENT', 'warn takes a ClusterError.');
+    }
+    this.#session.warn(warning);
   }
 
   status(): NodeStatus {

@@ -13,6 +13,7 @@ export type ClusterErrorCode =
   | 'OUTCOME_UNKNOWN'
   | 'DATA_CORRUPT'
   | 'DATA_DIR_IN_USE'
+  | 'DISK_FAILED'
   | 'NO_QUORUM'
   | 'WRONG_SECRET'
   | 'CONFIG_MISMATCH'

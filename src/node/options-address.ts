@@ -1,19 +1,15 @@
 // The grammar of addresses, for the options and for the sockets that they lead to.
 import { isIP, isIPv4, isIPv6, SocketAddress } from 'node:net';
+import { joinAddress, splitAddress } from '../core/address.js';
 import { LIMITS } from '../core/limits.js';
 
-export interface HostAndPort {
-  /** An IPv6 address has no brackets here. */
-  readonly host: string;
-  readonly port: number;
-}
+export { joinAddress, splitAddress };
 
 const MAX_PORT = 65_535;
 const ADDRESS = /^(?:\[([^\]]+)\]|([^:[\]]+)):(\d{1,5})$/;
 const HOST_NAME = /^(?:[\w-]{1,63}\.)*[\w-]{1,63}\.?$/;
 /** The resolver would read '10.1' or '010.0.0.1' as some IP address, and rarely as the one that was meant. */
 const MISTYPED_IP = /(?:^|\.)(?:\d+|0x[\da-f]*)\.?$/i;
-const IPV4_IN_IPV6 = /^::ffff:(?=\d+\.)/;
 
 /** Spelled the way a socket would, so that equal addresses are equal strings. Undefined if it is no address. */
 export function canonicalAddress(text: string): string | undefined {
@@ -29,18 +25,6 @@ export function canonicalAddress(text: string): string | undefined {
 function canonicalIpv6(ip: string): string {
   const [address, ...zone] = ip.split('%');
   return [new SocketAddress({ address, family: 'ipv6' }).address, ...zone].join('%');
-}
-
-/** An IPv4 address is written as one, also when a dual-stack socket reports it inside an IPv6 address. */
-export function joinAddress(host: string, port: number): string {
-  if (!host.includes(':')) return `${host}:${port}`;
-  return IPV4_IN_IPV6.test(host) ? `${host.replace(IPV4_IN_IPV6, '')}:${port}` : `[${host}]:${port}`;
-}
-
-export function splitAddress(address: string): HostAndPort {
-  const colon = address.lastIndexOf(':');
-  const host = address.startsWith('[') ? address.slice(1, colon - 1) : address.slice(0, colon);
-  return { host, port: Number(address.slice(colon + 1)) };
 }
 
 /** 4 or 6, or 0 for a host name. */

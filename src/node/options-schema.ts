@@ -100,10 +100,18 @@ const plainVoter = v.pipe(
   v.transform((address) => ({ address, votes: 1 })),
 );
 
+export const nodeName = label(LIMITS.nodeNameBytes);
+export const voterEntry = v.lazy((input) => (isRecord(input) ? weightedVoter : plainVoter));
+export const failureTimeout = numberWithin(
+  LIMITS.minFailureTimeoutMs,
+  LIMITS.maxFailureTimeoutMs,
+  `a number of milliseconds from ${LIMITS.minFailureTimeoutMs} to ${LIMITS.maxFailureTimeoutMs}`,
+);
+
 const nodes = v.pipe(
   entries(
-    label(LIMITS.nodeNameBytes),
-    v.lazy((input) => (isRecord(input) ? weightedVoter : plainVoter)),
+    nodeName,
+    voterEntry,
     "the voters by name, such as { a: '10.0.0.1:7400', b: '10.0.0.2:7400' } (or left out, for a cluster of one)",
   ),
   v.minSize(1, 'is empty. List the voters, or leave the option out for a cluster of one.'),
@@ -114,6 +122,19 @@ const nodes = v.pipe(
       .sort((one, other) => (one.name < other.name ? -1 : 1)),
   ),
 );
+
+const notSeeds = mustBe("a list of addresses such as ['my-service:7400'], or a function that gives one");
+export const seedList = v.pipe(
+  v.array(voterAddress, notSeeds),
+  v.maxLength(LIMITS.seeds, `lists more than ${LIMITS.seeds} addresses.`),
+);
+const seeds = v.lazy((input) =>
+  typeof input === 'function'
+    ? v.custom<() => unknown>(() => true)
+    : v.pipe(seedList, v.nonEmpty('is empty. List where other nodes run, or leave it out for a cluster of one.')),
+);
+const wholeNodes = `a whole number of nodes from 1 to ${LIMITS.members}`;
+export const advertised = oneOrMore(advertisedAddress, LIMITS.addressesPerNode, 'addresses');
 
 // These messages never show the value.
 const weakSecret = `must be a string or a Uint8Array of at least ${LIMITS.minSecretBytes} bytes. Make one with: openssl rand -base64 32`;
@@ -149,23 +170,18 @@ const notAPath = mustBe("the path of a directory, such as '/var/lib/my-service'"
 
 export const OPTIONS = v.object({
   cluster: v.optional(label(LIMITS.clusterNameBytes), 'default'),
-  name: v.optional(label(LIMITS.nodeNameBytes)),
+  name: v.optional(nodeName),
   // Exact, since `nodes: undefined` is what a missing environment variable looks like.
   nodes: v.exactOptional(nodes),
+  seeds: v.exactOptional(seeds),
+  expect: v.optional(v.pipe(numberWithin(1, LIMITS.members, wholeNodes), v.integer(mustBe(wholeNodes)))),
   satellite: flag,
   bind: v.optional(oneOrMore(localAddress, LIMITS.addressesPerNode, 'addresses')),
-  advertise: v.optional(oneOrMore(advertisedAddress, LIMITS.addressesPerNode, 'addresses')),
+  advertise: v.optional(advertised),
   secret: v.optional(secrets),
   insecure: flag,
   dataDir: v.optional(v.pipe(v.string(notAPath), v.nonEmpty(notAPath), v.excludes('\0', notAPath))),
-  failureTimeoutMs: v.optional(
-    numberWithin(
-      LIMITS.minFailureTimeoutMs,
-      LIMITS.maxFailureTimeoutMs,
-      `a number of milliseconds from ${LIMITS.minFailureTimeoutMs} to ${LIMITS.maxFailureTimeoutMs}`,
-    ),
-    DEFAULT_FAILURE_TIMEOUT_MS,
-  ),
+  failureTimeoutMs: v.optional(failureTimeout, DEFAULT_FAILURE_TIMEOUT_MS),
   maxStallMs: v.optional(
     numberWithin(
       LIMITS.minFailureTimeoutMs,

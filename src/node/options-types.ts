@@ -12,7 +12,7 @@ export interface NodeOptions {
   cluster?: string;
   /**
    * This node's name, which only one running process may have. It is a key of `nodes`, unless `satellite` is set.
-   * A second process under a member's name stays out and warns DUPLICATE_NODE. Alone, the default is `'local'`.
+   * A second process under a member's name stays out and warns DUPLICATE_NODE. Alone, the default is `'local'`; with `seeds`, the host name and the port.
    */
   name?: string;
   /**
@@ -21,11 +21,20 @@ export interface NodeOptions {
    * Leave the key out for a cluster of one. An undefined or empty value is refused, lest every replica lead itself.
    */
   nodes?: Readonly<Record<string, VoterEntry>>;
+  /**
+   * Elastic mode, in place of `nodes`: where to look for the cluster. A DNS name stands for all its addresses; a function
+   * is called again about every `failureTimeoutMs`. The cluster chooses its voters itself, so nodes can come and go at any
+   * address; in return it trusts that the seeds lead to the running cluster if there is one. Needs `expect`.
+   */
+  seeds?: readonly Address[] | (() => readonly Address[] | Promise<readonly Address[]>);
+  /** With `seeds`: how many nodes it takes to found a new cluster. More guards against a seed list that is cut short; a running cluster ignores it. */
+  expect?: number;
   /** Joins without a vote. It can do all that a member can, and may come and go freely, but adds nothing to fault tolerance. */
   satellite?: boolean;
   /**
    * The local UDP addresses to listen on; port 0 picks a free one. A wildcard such as `'0.0.0.0:7400'` works behind NAT
-   * and in containers, but listens on every network. A voter defaults to its entry in `nodes`, a satellite to a free port.
+   * and in containers, but listens on every network. A voter defaults to its entry in `nodes`, a satellite to a free port,
+   * and a node with `seeds` to the port that they have.
    */
   bind?: Address | readonly Address[];
   /**

@@ -1,6 +1,8 @@
 // From what the user wrote to what a node is built from. Nothing here touches the world, so the simulator uses it too.
+import { randomUUID } from 'node:crypto';
 import * as v from 'valibot';
 import type { EngineConfig, ListedVoter } from '../core/io.js';
+import { LIMITS } from '../core/limits.js';
 import { ClusterError } from './errors.js';
 import { familyOf, isLoopback, joinAddress, splitAddress } from './options-address.js';
 import { isRecord, OPTIONS, show } from './options-schema.js';
@@ -10,7 +12,7 @@ import type { NodeSetup } from './platform.js';
 type Parsed = v.InferOutput<typeof OPTIONS>;
 
 /** Where a node stands in its cluster: the part of the options that depends on the mode. */
-interface Placement extends Pick<EngineConfig, 'mode' | 'name' | 'voters'> {
+interface Placement extends Pick<EngineConfig, 'mode' | 'name' | 'voters' | 'discovery'> {
   /** One socket for each. */
   readonly bind: readonly string[];
   /** Empty if the node is reached where it is bound. */
@@ -22,14 +24,17 @@ export type Settings = Placement & Omit<Parsed, keyof Placement | 'nodes'>;
 
 const NAME_WHEN_ALONE = 'local';
 
-/** Throws INVALID_OPTIONS, naming the option and the fix. */
-export function parseOptions(options: unknown = {}): Settings {
+/** Throws INVALID_OPTIONS, naming the option and the fix. An elastic node's default name starts with `hostName`. */
+export function parseOptions(options: unknown = {}, hostName = 'node'): Settings {
   if (!isRecord(options))
     throw invalid(`The options must be an object such as { name, nodes }, but are ${kindOf(options)}.`);
   refuseUnknown(options);
   const { nodes, ...parsed } = parseWith(OPTIONS, options, 'INVALID_OPTIONS', 'The option ');
-  const settings = { ...parsed, ...(nodes ? placeAmong(nodes, parsed) : placeAlone(parsed)) };
-  refuseExposure(settings, [...settings.bind, ...settings.advertise, ...addressesOf(settings.voters)]);
+  if (nodes && parsed.seeds) throw invalid('The options nodes and seeds exclude each other. Keep one of them.');
+  if (!parsed.seeds && parsed.expect !== undefined) throw invalid('The option expect needs seeds. Add them, or drop it.');
+  const placement = nodes ? placeAmong(nodes, parsed) : parsed.seeds ? placeBySeeds(parsed, hostName) : placeAlone(parsed);
+  const settings = { ...parsed, ...placement };
+  refuseExposure(settings, [...settings.bind, ...settings.advertise, ...peersOf(settings)]);
   return settings;
 }
 
@@ -49,12 +54,13 @@ export function setupOf(settings: Settings, bound: readonly string[] = settings.
   const config: EngineConfig = {
     ...{ cluster, name, mode, voters, addresses, satellite, failureTimeoutMs, maxStallMs, meta },
     ip: ip ?? (literal === undefined ? '127.0.0.1' : splitAddress(literal).host),
+    ...(settings.discovery && { discovery: settings.discovery }),
     joins: true,
     secrets: settings.secret ?? [],
     durable: settings.dataDir !== undefined,
     hasFence: fence !== undefined,
   };
-  return { config, fence, logger };
+  return { config, fence, logger, seeds: typeof settings.seeds === 'function' ? settings.seeds : undefined };
 }
 
 /** Throws the schema's first complaint, after `subject` and the path to what is wrong. */
@@ -75,7 +81,12 @@ export function parseWith<S extends v.GenericSchema>(
   throw new ClusterError(code, `${subject}${where.join('')} ${message}`);
 }
 
-export function addressesOf(voters: readonly ListedVoter[]): string[] {
+/** The addresses of other nodes that the options give. */
+export function peersOf({ voters, seeds }: Settings): string[] {
+  return [...addressesOf(voters), ...(Array.isArray(seeds) ? seeds : [])];
+}
+
+function addressesOf(voters: readonly ListedVoter[]): string[] {
   return voters.flatMap(({ addresses }) => addresses);
 }
 
@@ -102,7 +113,7 @@ function placeAlone(parsed: Parsed): Placement {
   const needless = (['satellite', 'bind', 'advertise'] as const).find((option) => parsed[option]);
   if (needless) {
     throw invalid(
-      `The option ${needless} needs other nodes. List the voters in nodes, or drop it for a cluster of one.`,
+      `The option ${needless} needs other nodes. Give nodes or seeds, or drop it for a cluster of one.`,
     );
   }
   const { name = NAME_WHEN_ALONE } = parsed;
@@ -127,6 +138,28 @@ function placeAmong(voters: readonly ListedVoter[], { name, satellite, ...given 
     voters.filter((voter) => voter !== self),
   );
   return { mode: 'fixed', name, voters, bind, advertise: given.advertise ?? self?.addresses ?? [] };
+}
+
+function placeBySeeds({ seeds, expect, satellite, ...given }: Parsed, hostName: string): Placement {
+  if (expect === undefined && !satellite) {
+    throw invalid('The option expect is needed with seeds: how many nodes it takes to found a new cluster, such as 3.');
+  }
+  const listed = Array.isArray(seeds) ? seeds : [];
+  const bind = given.bind ?? (satellite && listed.length > 0 ? freePortsToward(listed) : seedsPort(listed));
+  refuseRepeats('bind', bind);
+  const port = splitAddress(bind[0] ?? '').port || `p${randomUUID().slice(0, 8)}`;
+  const name = given.name ?? `${hostName.slice(0, 64)}-${port}`;
+  const discovery = { seeds: Array.isArray(seeds) ? seeds : ('asked' as const), expect: expect ?? LIMITS.members };
+  return { mode: 'elastic', name, voters: [], discovery, bind, advertise: given.advertise ?? [] };
+}
+
+/** Replicas of one service all listen on the port by which they find each other. */
+function seedsPort(seeds: readonly string[]): string[] {
+  const [port, ...others] = new Set(seeds.map((seed) => splitAddress(seed).port));
+  if (port === undefined || others.length > 0) {
+    throw invalid("The option bind is needed, such as '0.0.0.0:7400', unless seeds is a list of addresses with one port.");
+  }
+  return freePortsToward(seeds).map((address) => joinAddress(splitAddress(address).host, port));
 }
 
 function freePortsToward(addresses: readonly string[]): string[] {

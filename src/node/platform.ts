@@ -32,4 +32,5 @@ export interface NodeSetup {
   readonly config: EngineConfig;
   readonly fence: ((member: Member) => Promise<void>) | undefined;
   readonly logger: Logger | undefined;
+  readonly seeds: (() => unknown) | undefined;
 }

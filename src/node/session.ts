@@ -51,10 +51,12 @@ export class Session {
   status: EngineStatus = { reason: 'This node has only just started.', coordinator: undefined, counts: false };
   /** The engine's counters, as last heard. */
   counters: ReadonlyMap<string, number> = new Map();
+  /** How often the engine has replaced its secrets. */
+  rekeyings = 0;
   closing = false;
   readonly #ports = new Map<string, (event: never) => void>();
   readonly #warnedAtMs = new Map<string, number>();
-  readonly #tell: (command: NodeCommand) => void;
+  readonly tell: (command: NodeCommand) => void;
   #admitted: Incarnation | undefined;
   #cause: ClusterError | undefined;
 
@@ -63,7 +65,7 @@ export class Session {
     readonly platform: Platform,
   ) {
     this.config = setup.config;
-    this.#tell = this.port(NODE_PORT, (event: NodeEvent) => this.#onEvent(event));
+    this.tell = this.port(NODE_PORT, (event: NodeEvent) => this.#onEvent(event));
     this.port(WARNING_PORT, ({ code, message }: Warning) =>
       this.signals.emit('warning', new ClusterError(code, message)),
     );
@@ -120,12 +122,12 @@ export class Session {
     if (this.closing) return;
     this.platform.keepAlive(true);
     this.#close('left');
-    this.#tell({ type: 'leave' });
+    this.tell({ type: 'leave' });
   }
 
   #sayGoodbye(): void {
     this.incarnation?.deadline.end();
-    this.#tell({ type: 'leave' });
+    this.tell({ type: 'leave' });
   }
 
   #onStopped(cause: ClusterError | undefined): void {
@@ -172,9 +174,13 @@ export class Session {
       case 'partition':
         this.signals.emit('partition', event.partition);
         return;
+      case 'rekeyed':
+        this.rekeyings++;
+        this.signals.emit('status');
+        return;
       case 'probe':
         this.counters = event.counters;
-        this.#tell({ type: 'alive' });
+        this.tell({ type: 'alive' });
         return;
       case 'failed':
         this.#cause = new ClusterError(event.cause.code, event.cause.message);

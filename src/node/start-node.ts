@@ -1,8 +1,9 @@
+import { hostname } from 'node:os';
 import { EngineThread } from '../runtime/engine-thread.js';
 import type { ClusterNode } from './cluster-node.js';
 import { createNode } from './create-node.js';
 import type { NodeOptions } from './options-types.js';
-import { addressesOf, parseOptions, setupOf } from './options.js';
+import { parseOptions, peersOf, setupOf } from './options.js';
 
 /**
  * Starts a node, which joins its cluster in the background; with no options, it is a cluster of one.
@@ -13,9 +14,9 @@ import { addressesOf, parseOptions, setupOf } from './options.js';
  * @public
  */
 export async function startNode(options?: NodeOptions): Promise<ClusterNode> {
-  const settings = parseOptions(options);
-  const { cluster, name, dataDir, bind, advertise, voters } = settings;
-  const thread = new EngineThread({ cluster, name, dataDir, bind, advertise, peers: addressesOf(voters) });
+  const settings = parseOptions(options, hostname());
+  const { cluster, name, dataDir, bind, advertise } = settings;
+  const thread = new EngineThread({ cluster, name, dataDir, bind, advertise, peers: peersOf(settings) });
   try {
     const { bound, ip } = await thread.opened;
     const setup = setupOf(settings, bound, ip);

@@ -42,5 +42,13 @@ export interface WaitOptions {
   signal?: AbortSignal;
 }
 
+/** A node's own time: real on a real node, virtual in `saclm/testing`. Code that keeps time by it runs on both. @public */
+export interface NodeClock {
+  /** Monotonic, and counting while the machine sleeps. Only differences mean anything. */
+  nowMs(): number;
+  /** Rejects with CLOSED when the node leaves. It does not keep the process alive by itself. */
+  sleep(durationMs: number, options?: Pick<WaitOptions, 'signal'>): Promise<void>;
+}
+
 /** The shape of pino and of `console`. @public */
 export type Logger = Record<'debug' | 'info' | 'warn' | 'error', (fields: object, message: string) => void>;

@@ -70,6 +70,31 @@ export function waitFor<T>(
   });
 }
 
+/** Waits for a condition on the session, which is checked at each entry and each change of status. */
+export function waitUntil(
+  session: Session,
+  options: WaitOptions | undefined,
+  isMet: () => boolean,
+  unmet: () => string,
+): Promise<void> {
+  return waitFor(session, options, (waiter) => {
+    const stop = (): undefined => void session.signals.off('entry', check).off('status', check);
+    const check = (): void => {
+      if (!isMet()) return;
+      stop();
+      waiter.resolve();
+    };
+    session.signals.on('entry', check).on('status', check);
+    check();
+    return {
+      get unmet() {
+        return unmet();
+      },
+      abandon: stop,
+    };
+  });
+}
+
 function timeoutError(session: Session, unmet: string, timeoutMs: number): ClusterError {
   const { reason } = session.status;
   return new ClusterError('TIMEOUT', `${unmet} after ${String(timeoutMs)} ms.${reason ? ` ${reason}` : ''}`);

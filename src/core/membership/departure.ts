@@ -10,6 +10,7 @@ import type { Presence } from './presence.js';
 
 // In L.
 const EVICTION_WAIT = 1.6;
+const DEMOTION_WAIT = 20;
 const FAREWELL_WAIT = 0.25;
 
 /** The node's way out: have its eviction committed, hand the lease back, and see its last word arrive. */
@@ -17,6 +18,7 @@ export class Departure {
   closed = false;
   #stage: 'staying' | 'evicting' | 'farewell' = 'staying';
   #stageEndsAtMs = Infinity;
+  #demotionEndsAtMs = Infinity;
   #farewellVersion = Infinity;
   readonly #timer: Timer;
 
@@ -39,6 +41,7 @@ export class Departure {
     if (this.begun) return;
     this.#stage = 'evicting';
     this.#stageEndsAtMs = this.kernel.nowMs + EVICTION_WAIT * this.kernel.leaseMs;
+    this.#demotionEndsAtMs = this.kernel.nowMs + DEMOTION_WAIT * this.kernel.leaseMs;
     this.presence.withdraw(reason);
     this.heartbeats.declare({ leaving: true });
   }
@@ -56,7 +59,9 @@ export class Departure {
     const overdue = this.kernel.nowMs >= this.#stageEndsAtMs;
     const heard = this.hearing.heardPanel();
     if (this.#stage === 'evicting') {
-      if (overdue || !this.presence.row || !heard.some(({ standing }) => standing.quorate)) this.#sayFarewell();
+      const hasQuorum = heard.some(({ standing }) => standing.quorate);
+      if (hasQuorum && this.#awaitsDemotion()) return this.#timer.by(this.#demotionEndsAtMs);
+      if (overdue || !this.presence.row || !hasQuorum) this.#sayFarewell();
     } else {
       const { self } = this.hearing;
       this.closed =
@@ -68,6 +73,16 @@ export class Departure {
         );
     }
     this.#timer.by(this.#stageEndsAtMs);
+  }
+
+  /** In elastic mode a voter keeps voting until another has its place, so that a scale-down never loses the quorum. */
+  #awaitsDemotion(): boolean {
+    const { voting, generation, durable } = this.heartbeats.standing;
+    if (this.kernel.config.mode !== 'elastic' || !voting || this.kernel.nowMs >= this.#demotionEndsAtMs) return false;
+    for (const { heard, standing } of this.hearing.all()) {
+      if (heard && standing.eligible && !standing.leaving && standing.generation === generation && standing.durable === durable) return true;
+    }
+    return false;
   }
 
   #sayFarewell(): void {

@@ -1,12 +1,15 @@
 import type { Layers } from '../layers.js';
 import type { ListedVoter } from '../io.js';
 import { totalVotes } from '../record/quorum.js';
+import { FEW_VOTERS } from '../voters/steward.js';
 import type { EngineStatus, NodeEvent } from './events.js';
 
 /** Works out where the node stands, in sentences that name the nodes concerned, and tells the application. */
 export class Diagnosis {
   #last: EngineStatus | undefined;
   #hadQuorum = false;
+  /** The coordinator gets no answer at this node's advertised address. */
+  unreachable = false;
 
   constructor(
     private readonly layers: Layers,
@@ -17,6 +20,10 @@ export class Diagnosis {
     const soon = (): void => timer.soon();
     kernel.signals.on('hearing', soon).on('joined', soon).on('left', soon).on('contact', soon).on('snapshot', soon);
     kernel.signals.on('pulse', () => this.#last?.reason !== undefined && soon());
+  }
+
+  get reason(): string {
+    return this.#last?.reason ?? '';
   }
 
   #publish(): void {
@@ -55,19 +62,8 @@ export class Diagnosis {
           'never given up unasked. To join it, stop this node and move its dataDir away.',
       );
     }
-    const disagreements = replica.generation === 0 && !stranger ? formation.disagreements() : [];
-    const differing = (about: string): string =>
-      [...new Set(disagreements.filter((other) => other.about === about).map(({ name }) => name))].join(', ');
-    if (differing('nodes')) {
-      return this.#mismatch(
-        `The nodes option of ${differing('nodes')} disagrees with this node's. Give all the same list.`,
-      );
-    }
-    if (differing('dataDir')) {
-      return this.#mismatch(
-        `${differing('dataDir')} and this node differ in having a dataDir. Give one to all voters, or none.`,
-      );
-    }
+    const hindrance = replica.generation === 0 && !stranger ? this.layers.founding.hindrance() : undefined;
+    if (hindrance !== undefined) return hindrance;
 
     const { voters } = panel;
     const silent = voters.filter((voter) => !heard.some(({ name }) => name === voter.name));
@@ -76,14 +72,16 @@ export class Diagnosis {
     const present = total - totalVotes(silent);
     const unit = total === voters.length ? 'voters' : 'votes';
     const count = `This node hears ${String(present)} of ${String(total)} ${unit} and needs ${String(needed)}`;
-    if (present < needed) return `${count}; ${this.#describeSilence(silent)}`;
+    const reforms = kernel.config.mode === 'fixed' && !heard.some((other) => other.standing.established);
+    const wayOut = reforms || replica.generation === 0 ? '' : ' If they are gone for good, call admin.recover().';
+    if (present < needed) return `${count}; ${this.#describeSilence(silent)}${wayOut}`;
     const blank = heard.filter((other) => other.onPanel && franchise.votesOf(other) === 0).map(({ name }) => name);
-    if (!heard.some((other) => other.standing.established) || stranger) {
+    if (reforms || stranger) {
       return `The cluster is forming among ${heard.map(({ name }) => name).join(', ')}, which takes about ${String(kernel.leaseMs)} ms.`;
     }
     return (
       `${count} that hold the cluster's state, which ${blank.join(', ')} may have lost. ` +
-      'Bring the other voters back with their dataDir or, if they are gone for good, call admin.recover().'
+      `Bring back the voters that have it.${wayOut}`
     );
   }
 
@@ -107,7 +105,8 @@ export class Diagnosis {
   #whyNoVote(): string | undefined {
     const { kernel, hearing, franchise, replica, panel } = this.layers;
     const { name, durable, satellite } = kernel.config;
-    if (satellite || !panel.voters.some((voter) => voter.name === name)) return undefined;
+    if (satellite) return undefined;
+    if (!panel.voters.some((voter) => voter.name === name)) return this.#whyNotPromoted();
     if (replica.charter && replica.charter.durable !== durable) {
       return this.#mismatch(
         `${name} cannot vote: the cluster's voters ${durable ? 'have no' : 'each have a'} dataDir. Give one to all voters, or none.`,
@@ -116,6 +115,15 @@ export class Diagnosis {
     const countsFromMs = Math.max(franchise.grantsFromMs, franchise.forgetsUntilMs);
     if (hearing.self.standing.voting && kernel.nowMs >= countsFromMs) return undefined;
     return `${name} has just started, and does not count toward quorum yet.`;
+  }
+
+  /** In a small elastic cluster, the next node may restart only once this one has taken its place among the voters. */
+  #whyNotPromoted(): string | undefined {
+    const { kernel, replica, hearing, franchise } = this.layers;
+    const counted = hearing.heardPanel().filter((neighbor) => franchise.votesOf(neighbor) > 0).length;
+    const { mode, durable, joins, name } = kernel.config;
+    const isNeeded = mode === 'elastic' && joins && durable === replica.charter?.durable && counted < FEW_VOTERS;
+    return isNeeded && !this.unreachable ? `${name} is about to be made a voter.` : undefined;
   }
 
   #mismatch(message: string): string {

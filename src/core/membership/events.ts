@@ -22,6 +22,8 @@ export interface PartitionReport {
 
 export type NodeCommand =
   | { readonly type: 'leave' }
+  | { readonly type: 'secrets'; readonly secrets: readonly Uint8Array[] }
+  | { readonly type: 'advertise'; readonly addresses: readonly string[] }
   /** Answers a `probe`: the event loop turns. */
   | { readonly type: 'alive' };
 
@@ -30,6 +32,8 @@ export type NodeEvent =
   | { readonly type: 'entry'; readonly entry: Entry }
   /** The entry that admitted it comes next. */
   | { readonly type: 'joined'; readonly incarnation: number; readonly deadline: SharedArrayBuffer }
+  /** The oldest unanswered `secrets` command has taken effect. */
+  | { readonly type: 'rekeyed' }
   | { readonly type: 'left'; readonly reason: LeaveReason }
   | { readonly type: 'status'; readonly status: EngineStatus }
   | { readonly type: 'partition'; readonly partition: PartitionReport }

@@ -111,7 +111,7 @@ export class Evictions {
     const cleared = [...clear.values()].filter(({ atMs }) => atMs <= this.kernel.nowMs);
     for (const { atMs } of clear.values()) if (atMs > this.kernel.nowMs) this.#timer.by(atMs);
     // Until a changed set has settled, the member may hold a lease from a quorum that this one does not overlap.
-    return voterSet?.settled === true && isQuorum(voterSet, cleared);
+    return voterSet?.settleMs === 0 && isQuorum(voterSet, cleared);
   }
 
   /** Members that crashed together were last heard up to a heartbeat apart; a short wait puts them in one view. */

@@ -51,9 +51,9 @@ export class Grantor {
     const ballots = this.franchise.ballots();
     if (ballots.length === 0) return null;
     // The member made its stamp before we received it, so our count ends after its own.
-    account.grantedUntilMs = Math.max(account.grantedUntilMs, member.receivedAtMs + this.kernel.leaseMs);
+    account.grantedUntilMs = Math.max(account.grantedUntilMs, member.receivedAtMs + this.franchise.grantMs);
     this.franchise.noteGrant();
-    return [this.replica.generation, incarnation, this.kernel.leaseMs, ballots];
+    return [this.replica.generation, incarnation, this.franchise.grantMs, ballots];
   }
 
   #onEntry(entry: Entry): void {

@@ -7,6 +7,7 @@ export const membershipMessageShape = variants({
   apply: applicantFields,
   /** The sender's deadline for that incarnation is zero. */
   out: { incarnation: natural, reason: leaveReasonShape },
+  moved: { incarnation: natural, addresses: applicantFields.addresses, ip: applicantFields.ip },
   // From a voter to the coordinator
   /** `echoMs` is the coordinator's own stamp, and dates the report. */
   unheard: { stateId: natural, echoMs: finite, incarnations: list(natural) },

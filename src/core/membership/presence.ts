@@ -14,6 +14,7 @@ import type { NodeEvent } from './events.js';
 import { Feed } from './feed.js';
 import { MEMBERS, type LeaveReason, type MemberRow } from './members.js';
 import type { MembershipMessage, MessageOf } from './messages.js';
+import type { Whereabouts } from './whereabouts.js';
 
 /** In L: how long an admitted node waits for its first lease. */
 const FIRST_LEASE = 2;
@@ -46,6 +47,7 @@ export class Presence implements MemberView {
     private readonly heartbeats: Heartbeats,
     private readonly replica: Replica,
     private readonly channel: Channel<MembershipMessage>,
+    private readonly whereabouts: Whereabouts,
     private readonly emit: (event: NodeEvent) => void,
   ) {
     this.#wanted = kernel.config.joins;
@@ -179,7 +181,8 @@ export class Presence implements MemberView {
   }
 
   #apply({ boot }: Epoch): void {
-    const { addresses, ip, meta, hasFence } = this.kernel.config;
+    const { meta, hasFence } = this.kernel.config;
+    const { addresses, ip } = this.whereabouts;
     const incarnation = this.kernel.drawId();
     this.#life = { id: incarnation, tally: new Tally(), admitted: false };
     this.heartbeats.declare({ incarnation });

@@ -2,6 +2,7 @@ import type { RosterView } from '../cluster.js';
 import type { Kernel } from '../kernel.js';
 import { LIMITS } from '../limits.js';
 import type { Hearing } from '../partition/hearing.js';
+import { isSame } from '../partition/heartbeats.js';
 import type { Channel, Peer } from '../post.js';
 import { SOLE } from '../record/charter.js';
 import type { Draft } from '../record/draft.js';
@@ -12,12 +13,13 @@ import type { Replica } from '../record/replica.js';
 import { Admissions, type Bar } from './admissions.js';
 import { Evictions } from './evictions.js';
 import { DEPARTED, MEMBERS, VIEW_CHANGE, VIEW_NUMBER, type LeaveReason, type MemberRow } from './members.js';
-import type { MembershipMessage } from './messages.js';
+import type { MembershipMessage, MessageOf } from './messages.js';
 
 /** The coordinator's side of membership: it turns admissions and evictions into views. */
 export class Roster implements RosterView {
   readonly admissions: Admissions;
   readonly evictions: Evictions;
+  readonly #moves = new Map<string, MessageOf<'moved'>>();
   /** Names by incarnation; built when first needed, since most nodes never coordinate. */
   #names: Map<number, string> | undefined;
 
@@ -26,7 +28,7 @@ export class Roster implements RosterView {
     hearing: Hearing,
     private readonly replica: Replica,
     franchise: Franchise,
-    proposer: Proposer,
+    private readonly proposer: Proposer,
     channel: Channel<MembershipMessage>,
   ) {
     replica.declare(MEMBERS, DEPARTED, VIEW_NUMBER, VIEW_CHANGE);
@@ -34,6 +36,7 @@ export class Roster implements RosterView {
     this.evictions = new Evictions(kernel, hearing, replica, proposer, (incarnation) => this.#nameOf(incarnation));
     const { signals } = kernel;
     signals.on('draft', (draft) => this.#draft(draft));
+    signals.on('epochEnded', () => this.#moves.clear());
     signals.on('snapshot', () => (this.#names = undefined));
     signals.on('entry', (entry) => {
       if (this.#names && writesTo(entry, MEMBERS).length > 0) this.#names = undefined;
@@ -63,6 +66,12 @@ export class Roster implements RosterView {
     this.evictions.laggards.push(laggards);
   }
 
+  onMoved(from: Peer, move: MessageOf<'moved'>): void {
+    if (this.proposer.epoch === undefined || !this.memberOf(from)) return;
+    this.#moves.set(from.name, move);
+    this.proposer.wake();
+  }
+
   /** Whether an eviction is under way, or an earlier boot of this peer has yet to be evicted. */
   isEvicting({ name, boot }: Peer): boolean {
     const members = [...this.replica.tables.rows(MEMBERS).values()];
@@ -83,12 +92,24 @@ export class Roster implements RosterView {
       this.kernel.count(confirmed ? 'evictions_confirmed' : 'evictions_unconfirmed');
     }
     const joined = this.admissions.draft(draft, number);
-    if (left.length + joined.length === 0) return;
+    const reconfigured = this.#draftMoves(draft);
+    if (left.length + joined.length + reconfigured.length === 0) return;
     this.#forgetOldest(draft, left.length);
-    const change = { number, joined, left, reconfigured: [] };
+    const change = { number, joined, left, reconfigured };
     draft.put(VIEW_NUMBER, SOLE, number);
     draft.tell(VIEW_CHANGE, change);
     this.kernel.signals.emit('viewDrafted', draft, change);
+  }
+
+  #draftMoves(draft: Draft): string[] {
+    const moves = [...this.#moves];
+    this.#moves.clear();
+    return moves.flatMap(([name, { incarnation, addresses, ip }]) => {
+      const row = draft.get(MEMBERS, name);
+      if (row?.incarnation !== incarnation || (row.ip === ip && isSame(row.addresses, addresses))) return [];
+      draft.put(MEMBERS, name, { ...row, addresses, ip });
+      return [name];
+    });
   }
 
   #forgetOldest(draft: Draft, added: number): void {

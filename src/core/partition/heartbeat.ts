@@ -37,6 +37,11 @@ const standingShape = struct({
   durable: flag,
   /** It has state on disk that it will not give up. */
   established: flag,
+  /** The generation whose voters may give up their disks for this one, or zero. */
+  predecessor: natural,
+  /** It may be made a voter. */
+  eligible: flag,
+  /** Of the nodes with which it would form a cluster. */
   listHash: natural,
   /** Set while it sees a reason to form anew: when its state's generation was founded, and the state's index. */
   forming: nullable(tuple(finite, natural)),
@@ -68,6 +73,8 @@ export const FIRST_STANDING: Standing = {
   founder: false,
   durable: false,
   established: false,
+  predecessor: 0,
+  eligible: false,
   listHash: 0,
   forming: null,
   pledge: 0,

@@ -14,7 +14,7 @@ import {
 } from './heartbeat.js';
 import type { Neighbor } from './neighbor.js';
 
-const BEATS_PER_LEASE = 10;
+export const BEATS_PER_LEASE = 10;
 /** In heartbeats: an echo older than this means that one was lost, and the next asks for an answer at once. */
 const OVERDUE = 2.5;
 

@@ -31,6 +31,7 @@ export class CatchUp {
   readonly #timer: Timer;
   #fetch: Fetch | undefined;
   #requests = 0;
+  #candidate = false;
 
   constructor(
     private readonly kernel: Kernel,
@@ -51,6 +52,12 @@ export class CatchUp {
 
   onIndex({ index }: Neighbor): void {
     if (index > this.replica.index) this.#timer.by(this.kernel.nowMs + PATIENCE * this.kernel.leaseMs);
+  }
+
+  /** This node is about to be made a voter, and needs a complete copy. */
+  prepare(): void {
+    this.#candidate = true;
+    this.#timer.soon();
   }
 
   fetchFrom(from: BootId): void {
@@ -80,6 +87,7 @@ export class CatchUp {
 
   #wantsComplete(): boolean {
     const { name, satellite, voters } = this.kernel.config;
+    if (this.#candidate) return true;
     return !satellite && [...voters, ...(this.replica.voterSet?.voters ?? [])].some((voter) => voter.name === name);
   }
 

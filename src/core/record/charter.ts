@@ -10,7 +10,13 @@ export const addressShape = text(LIMITS.addressBytes);
 export const addressesShape = list(addressShape, LIMITS.addressesPerNode);
 export const leaseMsShape = between(LIMITS.minFailureTimeoutMs, LIMITS.maxFailureTimeoutMs);
 
-const charterShape = struct({ foundedWallMs: finite, leaseMs: leaseMsShape, durable: flag });
+const charterShape = struct({
+  foundedWallMs: finite,
+  leaseMs: leaseMsShape,
+  durable: flag,
+  /** The generation that `recover` ended to found this one, or zero. */
+  predecessor: natural,
+});
 export type Charter = TypeOf<typeof charterShape>;
 export const CHARTER: Table<Charter> = { name: 'charter', row: charterShape, reach: 'applications', inherited: false };
 
@@ -27,8 +33,8 @@ const voterSetShape = struct({
   /** Drawn anew for each change. */
   id: natural,
   voters: list(voterShape, LIMITS.voters),
-  /** False until L has passed since the change that made this set. */
-  settled: flag,
+  /** How long leases from before the change that made this set may last; zero once that time has been waited out. */
+  settleMs: finite,
 });
 export type VoterSet = TypeOf<typeof voterSetShape>;
 export const VOTERS: Table<VoterSet> = { name: 'voters', row: voterSetShape, reach: 'applications', inherited: false };

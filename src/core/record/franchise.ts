@@ -4,7 +4,8 @@ import type { Electorate } from '../lease/election.js';
 import type { Hearing } from '../partition/hearing.js';
 import type { Heartbeats } from '../partition/heartbeats.js';
 import type { Neighbor } from '../partition/neighbor.js';
-import type { VoterSet } from './charter.js';
+import { CHARTER, type VoterSet } from './charter.js';
+import { writesTo } from './entry.js';
 import { pendingSet, totalVotes, voterIn } from './quorum.js';
 import type { Replica } from './replica.js';
 
@@ -12,6 +13,8 @@ import type { Replica } from './replica.js';
 export class Franchise implements Electorate, VoterView {
   totalVotes = 0;
   grantsFromMs: number;
+  /** The length of the leases that this voter grants: L, or less while L is being changed. */
+  grantMs: number;
   votingSinceMs: number;
   /** When this boot began, as far as leases of an earlier one matter: alone, there is nobody who could hold one. */
   readonly bootedAtMs: number;
@@ -32,7 +35,9 @@ export class Franchise implements Electorate, VoterView {
     this.#generation = replica.generation;
     // A blank voter cannot know what its last boot granted, or in which generation.
     this.#activeUntilMs = this.bootedAtMs + kernel.leaseMs;
-    this.grantsFromMs = replica.generation === 0 ? this.#activeUntilMs : -Infinity;
+    // Once its generation has committed an entry, a quorum has done this waiting, and older leases are over.
+    this.grantsFromMs = replica.index === 0 ? this.#activeUntilMs : -Infinity;
+    this.grantMs = kernel.leaseMs;
     kernel.signals.on('hearing', () => this.#countQuorum());
   }
 
@@ -68,7 +73,9 @@ export class Franchise implements Electorate, VoterView {
     this.#set = voterSet;
     this.totalVotes = totalVotes(voterSet?.voters ?? []);
     this.#ballots = self && voterSet ? ballotsOf(voterSet, pendingSet(voterSet, accepted?.entry), name, stateId) : [];
+    this.#followLeaseMs();
     this.heartbeats.declare({
+      predecessor: this.replica.charter?.predecessor ?? 0,
       generation,
       complete,
       stateId: onDisk ? stateId : 0,
@@ -76,6 +83,18 @@ export class Franchise implements Electorate, VoterView {
       established: this.kernel.config.durable && this.replica.charter?.durable === true && (index > 0 || !!accepted),
     });
     if (setChanged) this.#countQuorum();
+  }
+
+  /** A shorter L holds from its acceptance. A longer one must be on disk first, or a restart would forget what it granted. */
+  #followLeaseMs(): void {
+    const shortestMs = (): number => {
+      const { accepted } = this.replica;
+      const pending = accepted ? writesTo(accepted.entry, CHARTER)[0]?.[1]?.leaseMs : undefined;
+      return Math.min(this.kernel.leaseMs, pending ?? Infinity);
+    };
+    const wantedMs = shortestMs();
+    if (wantedMs <= this.grantMs) this.grantMs = wantedMs;
+    else this.replica.keeper.whenDurable(() => (this.grantMs = Math.min(wantedMs, shortestMs())));
   }
 
   /** Founders and voters back from a restart with their state are not promoted. */

@@ -9,6 +9,7 @@ export class Keeper {
   #rewriting = false;
   #waiting: (() => void)[] = [];
   #inFlight: (() => void)[] | undefined;
+  #pulsesInFlight = 0;
   #appendedBytes = 0;
   #snapshotBytes = 0;
 
@@ -34,6 +35,12 @@ export class Keeper {
     else action();
   }
 
+  /** Writes what has piled up, and gives the number of pulses for which the present write has been under way. */
+  onPulse(): number {
+    if (this.#changes.length > 0 && this.#waiting.length === 0) this.#waiting.push(() => undefined);
+    return this.#inFlight ? ++this.#pulsesInFlight : 0;
+  }
+
   takeWrite(): DiskWrite | undefined {
     if (this.#inFlight || this.#waiting.length === 0) return undefined;
     const changes = this.#changes;
@@ -51,6 +58,7 @@ export class Keeper {
   written(): void {
     const actions = this.#inFlight ?? [];
     this.#inFlight = undefined;
+    this.#pulsesInFlight = 0;
     for (const action of actions) action();
   }
 

@@ -2,16 +2,23 @@ import type { ListedVoter } from '../io.js';
 import type { Kernel } from '../kernel.js';
 import type { Link } from '../link/link.js';
 import type { Hearing } from '../partition/hearing.js';
+import { isSame } from '../partition/heartbeats.js';
 import type { TimedPartition } from '../partition/timed-partition.js';
-import type { VoterSet } from './charter.js';
 import { pendingSet } from './quorum.js';
 import type { Replica } from './replica.js';
+
+/** With a name, a node that gets heartbeats; without, an address that is only dialled. */
+export interface Target {
+  readonly name: string | undefined;
+  readonly addresses: readonly string[];
+}
 
 /** Tells the layers above whom to dial, send heartbeats and relay through: the record's voters, or else the listed ones. */
 export class Panel {
   /** The voters, with every address known for them. */
   voters: readonly ListedVoter[] = [];
-  #basis: readonly [VoterSet | undefined, VoterSet | undefined, boolean] | undefined;
+  readonly #extras = new Map<string, readonly Target[]>();
+  #basis: readonly unknown[] = [];
 
   constructor(
     private readonly kernel: Kernel,
@@ -26,29 +33,36 @@ export class Panel {
     });
   }
 
+  /** Replaces the targets that one part of the engine wants besides the voters. A later one overrides a voter's addresses. */
+  reach(purpose: string, targets: readonly Target[]): void {
+    if (JSON.stringify(targets) === JSON.stringify(this.#extras.get(purpose) ?? [])) return;
+    this.#extras.set(purpose, targets);
+    this.#basis = [];
+    this.refresh();
+  }
+
   refresh(): void {
     const { config } = this.kernel;
     const { voterSet, accepted } = this.replica;
     const pending = pendingSet(voterSet, accepted?.entry);
     // The record's voters may all have been replaced while this node was away, so the list is tried again.
-    const lost = !this.hearing.self.standing.quorate && config.voters.some((listed) => !isIn(voterSet, listed));
-    if (this.#basis?.[0] === voterSet && this.#basis?.[1] === pending && this.#basis?.[2] === lost) return;
+    const isUnknown = ({ name }: ListedVoter): boolean => !voterSet?.voters.some((voter) => voter.name === name);
+    const lost = !this.hearing.self.standing.quorate && config.voters.some(isUnknown);
+    if (isSame(this.#basis, [voterSet, pending, lost])) return;
     this.#basis = [voterSet, pending, lost];
 
     this.voters = (voterSet?.voters ?? config.voters).map(({ name, addresses, votes }) => {
       const listed = config.voters.find((voter) => voter.name === name)?.addresses ?? [];
       return { name, votes, addresses: [...new Set([...listed, ...addresses])] };
     });
-    const targets = new Map<string, ListedVoter>();
-    for (const voter of [...(lost ? config.voters : []), ...(pending?.voters ?? []), ...this.voters]) {
-      targets.set(voter.name, voter);
+    const extras = [...this.#extras.values()].flat();
+    const named = new Map<string, Target>();
+    for (const target of [...(lost ? config.voters : []), ...(pending?.voters ?? []), ...this.voters, ...extras]) {
+      if (target.name !== undefined) named.set(target.name, target);
     }
     this.partition.setVoterNames(new Set(this.voters.map(({ name }) => name)));
-    this.hearing.setPanelNames(new Set(targets.keys()));
-    if (config.mode !== 'alone') this.link.dial([...targets.values()].filter(({ name }) => name !== config.name));
+    this.hearing.setPanelNames(new Set(named.keys()));
+    named.delete(config.name);
+    if (config.mode !== 'alone') this.link.dial([...named.values(), ...extras.filter(({ name }) => name === undefined)]);
   }
-}
-
-function isIn(set: VoterSet | undefined, { name }: ListedVoter): boolean {
-  return set?.voters.some((voter) => voter.name === name) ?? false;
 }

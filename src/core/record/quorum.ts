@@ -15,7 +15,7 @@ export function voterIn(set: VoterSet | undefined, name: string, stateId: number
   return stateId === 0 ? undefined : set?.voters.find((voter) => voter.name === name && voter.stateId === stateId);
 }
 
-export function isQuorum(set: VoterSet | undefined, present: readonly Identity[]): boolean {
+export function isQuorum(set: Pick<VoterSet, 'voters'> | undefined, present: readonly Identity[]): boolean {
   if (!set) return false;
   const voters = set.voters.filter((voter) =>
     present.some(({ name, stateId }) => name === voter.name && stateId === voter.stateId && stateId !== 0),

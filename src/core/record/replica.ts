@@ -52,8 +52,6 @@ export class Replica implements RecordView {
     this.promised = stored?.promised ?? NO_RANK;
     this.accepted = stored?.accepted ?? null;
     this.declare(CHARTER, VOTERS, EPOCH);
-    // Commits need not be synced before they are used, but they should not pile up either.
-    kernel.signals.on('pulse', () => this.keeper.whenDurable(() => undefined));
   }
 
   /** Call once every part of the engine listens. */
@@ -108,7 +106,8 @@ export class Replica implements RecordView {
     this.kernel.signals.emit('entry', entry);
   }
 
-  install(snapshot: Snapshot): void {
+  /** `stateId` serves if the snapshot replaces another generation. */
+  install(snapshot: Snapshot, stateId = this.kernel.drawId()): void {
     const sameGeneration = snapshot.generation === this.generation;
     if (sameGeneration) {
       // Entries that the snapshot's tail bridges are shown one by one, so that a member keeps its incarnation.
@@ -116,7 +115,7 @@ export class Replica implements RecordView {
         if (entry.index === this.index + 1) this.commit(this.complete ? entry : this.schema.narrow(entry, 'engines'));
       }
     } else if (this.generation !== 0) {
-      this.#forget();
+      this.#forget(stateId);
     }
     const skips = !sameGeneration || snapshot.index > this.index;
     if (skips) this.accepted = null;
@@ -132,18 +131,21 @@ export class Replica implements RecordView {
     this.#warnOfLoss();
   }
 
-  /** Gives up its state and its vote for good, and gives the rows that a new generation may inherit. */
-  retire(): Write[] {
-    if (this.accepted) this.tables.apply(this.accepted.entry.writes); // It may have been committed, and acknowledged.
-    const heritage = this.tables.toWrites((table) => this.schema.isInherited(table));
-    this.#forget();
-    this.#saveWhole();
-    this.kernel.signals.emit('snapshot');
-    return heritage;
+  /** The rows that a new generation inherits. The accepted entry counts: it may have been committed, and acknowledged. */
+  heritage(): Write[] {
+    const writes = [...this.tables.toWrites(), ...(this.accepted?.entry.writes ?? [])];
+    return writes.filter(([table]) => this.schema.isInherited(table));
   }
 
-  #forget(): void {
-    this.stateId = this.kernel.drawId();
+  /** Gives up its state and its vote for good. */
+  retire(): void {
+    this.#forget(this.kernel.drawId());
+    this.#saveWhole();
+    this.kernel.signals.emit('snapshot');
+  }
+
+  #forget(stateId: number): void {
+    this.stateId = stateId;
     this.generation = this.index = 0;
     this.complete = false;
     this.tables = new Tables();

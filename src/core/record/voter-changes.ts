@@ -6,10 +6,15 @@ import { SOLE, VOTERS, type Voter, type VoterSet } from './charter.js';
 import type { Draft } from './draft.js';
 import type { Franchise } from './franchise.js';
 import type { Proposer } from './proposer.js';
+import { isQuorum } from './quorum.js';
 import type { Replica } from './replica.js';
 
-/** The coordinator changes the voters one at a time, L apart, and admits those that came back blank. */
+/** Gives the voters of the next set, which differ by one vote or one state id at most, or undefined to leave them. */
+export type Planner = (draft: Draft, voters: readonly Voter[]) => readonly Voter[] | undefined;
+
+/** The coordinator changes the voters one step at a time, L apart, and admits those that came back blank. */
 export class VoterChanges {
+  readonly planners: Planner[] = [];
   /** The set that this epoch is waiting out, and until when. */
   #settling: { setId: number; untilMs: number } | undefined;
   readonly #timer: Timer;
@@ -29,46 +34,54 @@ export class VoterChanges {
     kernel.signals.on('draft', (draft) => this.#draft(draft));
   }
 
-  #draft(draft: Draft): void {
-    const set = draft.get(VOTERS, SOLE);
-    if (!set) return;
-    if (!set.settled) return this.#settle(draft, set);
-    const blank = this.#blank();
-    if (!blank || this.evictionGoesFirst(blank)) return;
-    const { name, standing } = blank;
-    this.#change(
-      draft,
-      set.voters.map((voter) => (voter.name === name ? { ...voter, stateId: standing.stateId } : voter)),
-    );
-    this.kernel.count('blank_voters_admitted');
+  /** Whether a neighbor holds a copy with which it could vote. */
+  isPrepared({ heard, standing }: Neighbor): boolean {
+    const { generation, charter } = this.replica;
+    const { complete, stateId, durable } = standing;
+    return heard && standing.generation === generation && complete && stateId !== 0 && durable === charter?.durable;
   }
 
-  #change(draft: Draft, voters: readonly Voter[]): void {
-    draft.put(VOTERS, SOLE, { id: this.kernel.drawId(), voters, settled: false });
+  /** Whether the nodes that are heard now would be a quorum of these voters. */
+  keepsQuorum(voters: readonly Voter[]): boolean {
+    const present = [...this.hearing.all()].filter((neighbor) => this.isPrepared(neighbor));
+    return isQuorum({ voters }, present.map(({ name, standing }) => ({ name, stateId: standing.stateId })));
+  }
+
+  #draft(draft: Draft): void {
+    const set = this.replica.voterSet;
+    if (!set) return;
+    if (set.settleMs > 0) return this.#settle(draft, set);
+    let voters = this.#admitBlank(set.voters);
+    for (const plan of this.planners) voters ??= plan(draft, set.voters);
+    if (!voters) return;
+    this.kernel.count('voter_changes');
+    draft.put(VOTERS, SOLE, { id: this.kernel.drawId(), voters, settleMs: this.kernel.leaseMs });
   }
 
   /** Leases counted in the set before last run out during this wait. A new coordinator cannot know how much has passed. */
   #settle(draft: Draft, set: VoterSet): void {
-    const { nowMs, leaseMs } = this.kernel;
-    if (set !== this.replica.voterSet) return;
-    if (this.#settling?.setId !== set.id) this.#settling = { setId: set.id, untilMs: nowMs + leaseMs };
+    const { nowMs } = this.kernel;
+    if (this.#settling?.setId !== set.id) this.#settling = { setId: set.id, untilMs: nowMs + set.settleMs };
     if (nowMs < this.#settling.untilMs) this.#timer.by(this.#settling.untilMs);
-    else draft.put(VOTERS, SOLE, { ...set, settled: true });
+    else draft.put(VOTERS, SOLE, { ...set, settleMs: 0 });
+  }
+
+  #admitBlank(voters: readonly Voter[]): readonly Voter[] | undefined {
+    const blank = this.#blank();
+    if (!blank || this.evictionGoesFirst(blank)) return undefined;
+    this.kernel.count('blank_voters_admitted');
+    return voters.map((voter) => (voter.name === blank.name ? { ...voter, stateId: blank.standing.stateId } : voter));
   }
 
   /** A node that has caught up under a voter's name, whose admitted state is not heard. */
   #blank(): Neighbor | undefined {
-    const { generation, voterSet, charter } = this.replica;
     const heard = this.hearing.heardPanel();
     return heard.find(
-      ({ name, standing }) =>
-        standing.generation === generation &&
-        standing.complete &&
-        standing.stateId !== 0 &&
-        standing.durable === charter?.durable &&
-        !standing.leaving &&
-        voterSet?.voters.some((voter) => voter.name === name && voter.stateId !== standing.stateId) &&
-        !heard.some((other) => other.name === name && this.franchise.votesOf(other) > 0),
+      (neighbor) =>
+        this.isPrepared(neighbor) &&
+        !neighbor.standing.leaving &&
+        this.replica.voterSet?.voters.some(({ name }) => name === neighbor.name) &&
+        !heard.some((other) => other.name === neighbor.name && this.franchise.votesOf(other) > 0),
     );
   }
 }

@@ -1,0 +1,106 @@
+import type { Layers } from '../layers.js';
+import type { Neighbor } from '../partition/neighbor.js';
+import type { Channel } from '../post.js';
+import type { Voter } from '../record/charter.js';
+import type { Refusal, VotersMessage } from './messages.js';
+import type { Petitions } from './petitions.js';
+
+/** In L: how long the missing voters may still seem to be there. */
+const DOUBT = 1.3;
+
+interface Attempt {
+  readonly askedAtMs: number;
+  readonly end: (refusal: Refusal | null) => void;
+  /** Once a founder has been told: the generation to end, and the other voters in reach. */
+  ordered?: { readonly generation: number; readonly survivors: readonly Voter[] };
+}
+
+/**
+ * `admin.recover()`. The node in reach with the newest state founds a generation in which it votes alone, in one disk
+ * write; the others then take that state, and are added back one at a time.
+ */
+export class Recovery {
+  readonly #attempts = new Set<Attempt>();
+
+  constructor(
+    private readonly layers: Layers,
+    private readonly channel: Channel<VotersMessage>,
+    private readonly petitions: Petitions,
+  ) {
+    layers.kernel.signals.on('pulse', () => {
+      for (const attempt of this.#attempts) this.#pursue(attempt);
+    });
+  }
+
+  /** Gives the function that stops it. */
+  begin(end: (refusal: Refusal | null) => void): () => void {
+    const attempt = { askedAtMs: this.layers.kernel.nowMs, end };
+    this.#attempts.add(attempt);
+    return () => this.#attempts.delete(attempt);
+  }
+
+  onOrder(generation: number): void {
+    const { kernel, replica, formation, whereabouts } = this.layers;
+    if (generation !== replica.generation || !this.#leasesAreOver()) return;
+    const { name } = kernel.config;
+    const known = replica.voterSet?.voters.find((voter) => voter.name === name);
+    const addresses = (kernel.config.mode === 'fixed' ? known?.addresses : undefined) ?? whereabouts.addresses;
+    kernel.count('recoveries');
+    formation.found([{ name, addresses, votes: known?.votes ?? 1, stateId: kernel.drawId() }], formation.heritage());
+  }
+
+  #leasesAreOver(): boolean {
+    const { kernel, formation } = this.layers;
+    return kernel.nowMs - formation.quorumlessSinceMs >= kernel.leaseMs;
+  }
+
+  #pursue(attempt: Attempt): void {
+    const { kernel, replica, formation, presence, hearing } = this.layers;
+    const end = (refusal: Refusal | null): void => {
+      this.#attempts.delete(attempt);
+      attempt.end(refusal);
+    };
+    if (attempt.ordered && attempt.ordered.generation !== replica.generation) {
+      if (!presence.contact) return;
+      this.#attempts.delete(attempt);
+      return this.#addBack(kernel.config.mode === 'fixed' ? attempt.ordered.survivors : [], attempt.end);
+    }
+    if (formation.quorumlessSinceMs === Infinity) {
+      const isSure = !attempt.ordered && kernel.nowMs - attempt.askedAtMs > DOUBT * kernel.leaseMs;
+      if (isSure) end({ code: 'NO_OP', reason: 'The cluster has a quorum, so there is nothing to recover from.' });
+      return;
+    }
+    if (!this.#leasesAreOver()) return;
+
+    const inReach = hearing.heardPanel().filter(({ standing }) => standing.generation !== 0 && standing.eligible);
+    const founder = inReach.sort((one, other) => this.#newest(one, other))[0];
+    if (!founder || (kernel.config.mode === 'fixed' && !founder.standing.complete)) {
+      return end({ code: 'BAD_OPERATION', reason: "No node in reach holds the cluster's state. Call recover() on one that does." });
+    }
+    if (kernel.config.mode === 'fixed' && !founder.standing.established) {
+      const reason = 'Without a dataDir, the cluster forms anew by itself when a majority of the listed nodes is up.';
+      return end({ code: 'BAD_OPERATION', reason });
+    }
+    const isSurvivor = ({ name }: Voter): boolean =>
+      name !== founder.name && hearing.heardPanel().some((neighbor) => neighbor.name === name);
+    attempt.ordered ??= { generation: replica.generation, survivors: replica.voterSet?.voters.filter(isSurvivor) ?? [] };
+    this.channel.send(founder.boot, { type: 'recover', generation: founder.standing.generation });
+  }
+
+  #newest(one: Neighbor, other: Neighbor): number {
+    const { hearing, replica } = this.layers;
+    const indexOf = (neighbor: Neighbor): number => (neighbor === hearing.self ? replica.index : neighbor.index);
+    const byCopy = Number(other.standing.complete) - Number(one.standing.complete);
+    return byCopy || indexOf(other) - indexOf(one) || (one.name < other.name ? -1 : 1);
+  }
+
+  #addBack([voter, ...rest]: readonly Voter[], end: (refusal: Refusal | null) => void): void {
+    if (!voter) return end(null);
+    const { name, addresses, votes } = voter;
+    // The cluster runs again whether or not this one can be added.
+    this.petitions.ask({ type: 'add', name, addresses, votes }, (refusal) => {
+      if (refusal && refusal.code !== 'NO_OP') this.layers.kernel.warn('VOTER_NOT_RESTORED', refusal.reason);
+      this.#addBack(rest, end);
+    });
+  }
+}

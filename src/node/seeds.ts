@@ -1,0 +1,32 @@
+import { SEEDS_PORT, type SeedsCommand } from '../core/discovery/seeds.js';
+import { ClusterError } from './errors.js';
+import { seedList } from './options-schema.js';
+import { parseWith } from './options.js';
+import type { Session } from './session.js';
+
+/** In L. After this the function is called again, in case it never settles. */
+const PATIENCE = 10;
+
+/** Runs the user's `seeds` function whenever the engine asks. */
+export function answerSeeds(session: Session): void {
+  const { seeds } = session.setup;
+  if (!seeds) return;
+  const answer = session.port<SeedsCommand>(SEEDS_PORT, () => {
+    const failed = (cause: unknown): null => {
+      const detail = cause instanceof Error ? cause.message : String(cause);
+      session.warn(new ClusterError('DISCOVERY_FAILED', `The seeds function failed, and is tried again: ${detail}`, { cause }));
+      return null;
+    };
+    let cancel = (): void => undefined;
+    const overdue = new Promise((_, reject) => {
+      cancel = session.platform.setTimer(PATIENCE * session.leaseMs, () => reject(new Error('it does not settle.')));
+    });
+    void Promise.race([Promise.resolve().then(seeds), overdue])
+      .then((found) => parseWith(seedList, found, 'INVALID_OPTIONS', 'its result'))
+      .catch(failed)
+      .then((addresses) => {
+        cancel();
+        if (!session.closing) answer(addresses);
+      });
+  });
+}
