@@ -135,7 +135,10 @@ export class Engine {
   #watchDisk(): void {
     const waitedMs = (this.#layers.replica.keeper.onPulse() * this.#kernel.leaseMs) / BEATS_PER_LEASE;
     if (waitedMs < Math.max(LIMITS.diskWriteMs, 4 * this.#kernel.leaseMs)) return;
-    this.#fail('DISK_FAILED', `A write to the dataDir has hung for ${String(Math.round(waitedMs))} ms. Check the disk, then start the node again.`);
+    this.#fail(
+      'DISK_FAILED',
+      `A write to the dataDir has hung for ${String(Math.round(waitedMs))} ms. Check the disk, then start the node again.`,
+    );
   }
 
   #fail(code: string, message: string): void {

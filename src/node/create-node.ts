@@ -105,13 +105,19 @@ class Node extends EventEmitter<NodeEvents> implements ClusterNode {
     const session = this.#session;
     session.tell({ type: 'secrets', secrets: parseWith(secrets, secret, 'INVALID_ARGUMENT', 'The secret') });
     const turn = ++this.#rekeyings;
-    await waitUntil(session, undefined, () => session.rekeyings >= turn, () => 'secret not replaced');
+    await waitUntil(
+      session,
+      undefined,
+      () => session.rekeyings >= turn,
+      () => 'secret not replaced',
+    );
   }
 
   async setAdvertise(advertise: Address | readonly Address[], options?: WaitOptions): Promise<void> {
     const session = this.#session;
     checkWaitOptions(options);
-    if (this.address === undefined) throw new ClusterError('INVALID_ARGUMENT', 'A node with no socket has no address to advertise.');
+    if (this.address === undefined)
+      throw new ClusterError('INVALID_ARGUMENT', 'A node with no socket has no address to advertise.');
     const ownPort = splitAddress(this.address).port;
     const addresses = parseWith(advertised, advertise, 'INVALID_ARGUMENT', 'The address')
       .map(splitAddress)
@@ -119,7 +125,8 @@ class Node extends EventEmitter<NodeEvents> implements ClusterNode {
     session.tell({ type: 'advertise', addresses });
     this.address = addresses[0];
     // A later call may have overtaken this one.
-    const isShown = (): boolean => session.isMember && session.tables.get(MEMBERS, this.name)?.addresses[0] === this.address;
+    const isShown = (): boolean =>
+      session.isMember && session.tables.get(MEMBERS, this.name)?.addresses[0] === this.address;
     await waitUntil(session, options, isShown, () => 'new address not in the view');
   }
 

@@ -31,8 +31,13 @@ export function parseOptions(options: unknown = {}, hostName = 'node'): Settings
   refuseUnknown(options);
   const { nodes, ...parsed } = parseWith(OPTIONS, options, 'INVALID_OPTIONS', 'The option ');
   if (nodes && parsed.seeds) throw invalid('The options nodes and seeds exclude each other. Keep one of them.');
-  if (!parsed.seeds && parsed.expect !== undefined) throw invalid('The option expect needs seeds. Add them, or drop it.');
-  const placement = nodes ? placeAmong(nodes, parsed) : parsed.seeds ? placeBySeeds(parsed, hostName) : placeAlone(parsed);
+  if (!parsed.seeds && parsed.expect !== undefined)
+    throw invalid('The option expect needs seeds. Add them, or drop it.');
+  const placement = nodes
+    ? placeAmong(nodes, parsed)
+    : parsed.seeds
+      ? placeBySeeds(parsed, hostName)
+      : placeAlone(parsed);
   const settings = { ...parsed, ...placement };
   refuseExposure(settings, [...settings.bind, ...settings.advertise, ...peersOf(settings)]);
   return settings;
@@ -112,9 +117,7 @@ function refuseUnknown(options: object): void {
 function placeAlone(parsed: Parsed): Placement {
   const needless = (['satellite', 'bind', 'advertise'] as const).find((option) => parsed[option]);
   if (needless) {
-    throw invalid(
-      `The option ${needless} needs other nodes. Give nodes or seeds, or drop it for a cluster of one.`,
-    );
+    throw invalid(`The option ${needless} needs other nodes. Give nodes or seeds, or drop it for a cluster of one.`);
   }
   const { name = NAME_WHEN_ALONE } = parsed;
   return { mode: 'alone', name, voters: [{ name, addresses: [], votes: 1 }], bind: [], advertise: [] };
@@ -157,7 +160,9 @@ function placeBySeeds({ seeds, expect, satellite, ...given }: Parsed, hostName: 
 function seedsPort(seeds: readonly string[]): string[] {
   const [port, ...others] = new Set(seeds.map((seed) => splitAddress(seed).port));
   if (port === undefined || others.length > 0) {
-    throw invalid("The option bind is needed, such as '0.0.0.0:7400', unless seeds is a list of addresses with one port.");
+    throw invalid(
+      "The option bind is needed, such as '0.0.0.0:7400', unless seeds is a list of addresses with one port.",
+    );
   }
   return freePortsToward(seeds).map((address) => joinAddress(splitAddress(address).host, port));
 }

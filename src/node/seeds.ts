@@ -14,7 +14,9 @@ export function answerSeeds(session: Session): void {
   const answer = session.port<SeedsCommand>(SEEDS_PORT, () => {
     const failed = (cause: unknown): null => {
       const detail = cause instanceof Error ? cause.message : String(cause);
-      session.warn(new ClusterError('DISCOVERY_FAILED', `The seeds function failed, and is tried again: ${detail}`, { cause }));
+      session.warn(
+        new ClusterError('DISCOVERY_FAILED', `The seeds function failed, and is tried again: ${detail}`, { cause }),
+      );
       return null;
     };
     let cancel = (): void => undefined;

@@ -35,7 +35,9 @@ export class Discovery {
     const { kernel, post, hearing, panel, link } = layers;
     this.heardOfClusterAtMs = kernel.nowMs;
     this.seeds = new Seeds(kernel, source, () => this.#dialStrangers());
-    this.#channel = post.channel('discovery', announcementShape, (from, announcement) => this.#onAnnouncement(from, announcement));
+    this.#channel = post.channel('discovery', announcementShape, (from, announcement) =>
+      this.#onAnnouncement(from, announcement),
+    );
     kernel.signals.on('opened', ({ boot }) => this.#announce(boot));
     kernel.signals.on('hearing', () => hearing.self.standing.quorate && panel.reach('announced', []));
     kernel.signals.on('snapshot', () => {
@@ -55,14 +57,20 @@ export class Discovery {
     // Without a quorum, the record's members may be anywhere by now.
     const members = hearing.self.standing.quorate ? this.#memberEndpoints() : undefined;
     this.#strangers = this.seeds.endpoints.filter((endpoint) => !members?.has(endpoint));
-    panel.reach('seeds', this.#strangers.map((endpoint) => ({ name: undefined, addresses: [endpoint] })));
+    panel.reach(
+      'seeds',
+      this.#strangers.map((endpoint) => ({ name: undefined, addresses: [endpoint] })),
+    );
   }
 
   #memberEndpoints(): Set<string> {
     const { index, tables } = this.layers.replica;
     if (this.#members?.index !== index) {
       const rows = [...tables.rows(MEMBERS).values()];
-      const endpoints = rows.flatMap(({ ip, addresses }) => [joinAddress(ip, splitAddress(addresses[0] ?? '').port), ...addresses]);
+      const endpoints = rows.flatMap(({ ip, addresses }) => [
+        joinAddress(ip, splitAddress(addresses[0] ?? '').port),
+        ...addresses,
+      ]);
       this.#members = { index, endpoints: new Set(endpoints) };
     }
     return this.#members.endpoints;

@@ -66,7 +66,9 @@ export class SeededFormation {
     const neighborAt = (endpoint: string): Neighbor | undefined => hearing.get(link.bootAt(endpoint) ?? 0);
     const silent = endpoints.filter((endpoint) => !neighborAt(endpoint));
     if (gap === undefined && silent.length === 0) {
-      return [...new Set(endpoints.flatMap((endpoint) => neighborAt(endpoint) ?? []))].sort((one, other) => one.boot - other.boot);
+      return [...new Set(endpoints.flatMap((endpoint) => neighborAt(endpoint) ?? []))].sort(
+        (one, other) => one.boot - other.boot,
+      );
     }
     const named = silent.slice(0, 10).map((endpoint) => [endpoint, link.troubleAt(endpoint) ?? []].flat().join(': '));
     this.#hindrance =
@@ -86,7 +88,9 @@ export class SeededFormation {
     const { self } = hearing;
     const agrees = ({ heard, standing }: Neighbor): boolean =>
       heard && standing.pledge === self.boot && standing.listHash === listHash && standing.stateId !== 0;
-    const pledgers = [...new Map([...listed, ...hearing.all(), self].filter(agrees).map((one) => [one.name, one])).values()];
+    const pledgers = [
+      ...new Map([...listed, ...hearing.all(), self].filter(agrees).map((one) => [one.name, one])).values(),
+    ];
     const dissenters = listed.filter((neighbor) => !agrees(neighbor)).map(({ name }) => name);
     if (dissenters.length > 0) {
       this.#hindrance = `No cluster is founded until ${dissenters.slice(0, 10).join(', ')} can reach the same seeds as this node.`;
@@ -97,7 +101,10 @@ export class SeededFormation {
       // Only a listed node is known to be reachable by all. Others are made voters later.
       const others = able.filter((neighbor) => neighbor !== self && listed.includes(neighbor));
       const voters = [self, ...others].slice(0, votersWanted(1 + others.length)).map(({ name, boot, standing }) => {
-        const addresses = boot === self.boot ? whereabouts.addresses : this.discovery.seeds.endpoints.filter((at) => link.bootAt(at) === boot).slice(0, 1);
+        const addresses =
+          boot === self.boot
+            ? whereabouts.addresses
+            : this.discovery.seeds.endpoints.filter((at) => link.bootAt(at) === boot).slice(0, 1);
         return { name, addresses, votes: 1, stateId: standing.stateId };
       });
       formation.found(voters, NO_HERITAGE);

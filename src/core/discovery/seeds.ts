@@ -35,7 +35,11 @@ export class Seeds {
   }
 
   get endpoints(): string[] {
-    return [...new Set(this.#addresses?.flatMap((address) => (isEndpoint(address) ? address : (this.#resolved.get(address) ?? []))))];
+    return [
+      ...new Set(
+        this.#addresses?.flatMap((address) => (isEndpoint(address) ? address : (this.#resolved.get(address) ?? []))),
+      ),
+    ];
   }
 
   /** Why the list cannot be trusted to be whole. */

@@ -93,7 +93,7 @@ export class Admissions {
     const holder = draft.get(MEMBERS, peer.name) ?? this.replica.tables.get(MEMBERS, peer.name);
     // Only an answer to a heartbeat sent after the application tells a twin from a process that has just been restarted.
     const duplicate = !!holder && holder.boot !== peer.boot && (this.hearing.get(holder.boot)?.echoMs ?? 0) > sinceMs;
-    const reason = holder ? describeHolder(holder, duplicate) : this.#obstacle(draft, peer, joining);
+    const reason = holder ? describeHolder(holder, duplicate) : this.#obstacle(draft, applicant, joining);
     if (reason === undefined) return false;
     if (reason !== applicant.toldReason) {
       this.channel.send(peer.boot, { type: 'deferred', incarnation: application.incarnation, reason, duplicate });
@@ -102,7 +102,7 @@ export class Admissions {
     return true;
   }
 
-  #obstacle(draft: Draft, { boot, name }: Peer, joining: number): string | undefined {
+  #obstacle(draft: Draft, { peer: { boot, name }, toldReason }: Applicant, joining: number): string | undefined {
     for (const bar of this.bars) {
       const reason = bar(draft, name, boot);
       if (reason !== undefined) return reason;
@@ -114,7 +114,7 @@ export class Admissions {
     // Those that were lost together with the quorum did not flap: they come back with it.
     const flapped = neighbor && neighbor.lostAtMs > this.franchise.quorateSinceMs;
     if (!flapped || this.hearing.quiescesUntilMs(neighbor) <= this.kernel.nowMs) return undefined;
-    this.kernel.count('admissions_damped');
+    if (toldReason === undefined) this.kernel.count('admissions_damped');
     return `${name} lost touch with the coordinator a moment ago, and is let back in after a short wait.`;
   }
 

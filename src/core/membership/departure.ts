@@ -80,7 +80,14 @@ export class Departure {
     const { voting, generation, durable } = this.heartbeats.standing;
     if (this.kernel.config.mode !== 'elastic' || !voting || this.kernel.nowMs >= this.#demotionEndsAtMs) return false;
     for (const { heard, standing } of this.hearing.all()) {
-      if (heard && standing.eligible && !standing.leaving && standing.generation === generation && standing.durable === durable) return true;
+      if (
+        heard &&
+        standing.eligible &&
+        !standing.leaving &&
+        standing.generation === generation &&
+        standing.durable === durable
+      )
+        return true;
     }
     return false;
   }

@@ -111,8 +111,9 @@ export class Presence implements MemberView {
     const { nowMs } = this.kernel;
     const { untilMs } = life.tally;
     if (this.incarnation) {
+      if (untilMs <= this.#expiry.dueMs) return;
       if (!this.incarnation.deadline.extend(nowMs, untilMs)) return this.#onExpiry();
-      this.#expiry.at(Math.max(untilMs, this.#expiry.dueMs));
+      this.#expiry.at(untilMs);
     } else if (life.admitted && untilMs > nowMs) {
       this.incarnation = { id: life.id, deadline: Deadline.startingWith(untilMs) };
       this.#expiry.at(untilMs);

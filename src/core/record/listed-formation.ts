@@ -44,13 +44,17 @@ export class ListedFormation {
 
   #disagreement(): string | undefined {
     const own = this.heartbeats.standing;
-    const voters = [...this.hearing.all()].filter(({ heard, onPanel, standing }) => heard && (onPanel || standing.eligible));
+    const voters = [...this.hearing.all()].filter(
+      ({ heard, onPanel, standing }) => heard && (onPanel || standing.eligible),
+    );
     const namesOf = (differs: (neighbor: Neighbor) => boolean): string =>
       [...new Set(voters.filter(differs).map(({ name }) => name))].join(', ');
     const otherList = namesOf(({ standing }) => standing.listHash !== own.listHash);
     if (otherList) return `The nodes option of ${otherList} disagrees with this node's. Give all the same list.`;
     const otherDisk = this.formation.isListed && namesOf(({ standing }) => standing.durable !== own.durable);
-    return otherDisk ? `${otherDisk} and this node differ in having a dataDir. Give one to all voters, or none.` : undefined;
+    return otherDisk
+      ? `${otherDisk} and this node differ in having a dataDir. Give one to all voters, or none.`
+      : undefined;
   }
 
   #decide(): void {
@@ -79,8 +83,12 @@ export class ListedFormation {
     if (!pledgers.includes(self) || !this.#isMajority(pledgers)) return;
     // Blank voters that have not pledged yet are named too, which spares them an admission.
     const founders = [self, ...pledgers, ...blanks];
-    const stateIdOf = (name: string): number => founders.find((founder) => founder.name === name)?.standing.stateId ?? 0;
-    this.formation.found(config.voters.map((voter) => ({ ...voter, stateId: stateIdOf(voter.name) })), this.#heritage);
+    const stateIdOf = (name: string): number =>
+      founders.find((founder) => founder.name === name)?.standing.stateId ?? 0;
+    this.formation.found(
+      config.voters.map((voter) => ({ ...voter, stateId: stateIdOf(voter.name) })),
+      this.#heritage,
+    );
   }
 
   /** The heard nodes that could form a cluster with this one; none if no new one is called for. */

@@ -63,6 +63,7 @@ export class Panel {
     this.partition.setVoterNames(new Set(this.voters.map(({ name }) => name)));
     this.hearing.setPanelNames(new Set(named.keys()));
     named.delete(config.name);
-    if (config.mode !== 'alone') this.link.dial([...named.values(), ...extras.filter(({ name }) => name === undefined)]);
+    if (config.mode !== 'alone')
+      this.link.dial([...named.values(), ...extras.filter(({ name }) => name === undefined)]);
   }
 }

@@ -44,7 +44,10 @@ export class VoterChanges {
   /** Whether the nodes that are heard now would be a quorum of these voters. */
   keepsQuorum(voters: readonly Voter[]): boolean {
     const present = [...this.hearing.all()].filter((neighbor) => this.isPrepared(neighbor));
-    return isQuorum({ voters }, present.map(({ name, standing }) => ({ name, stateId: standing.stateId })));
+    return isQuorum(
+      { voters },
+      present.map(({ name, standing }) => ({ name, stateId: standing.stateId })),
+    );
   }
 
   #draft(draft: Draft): void {

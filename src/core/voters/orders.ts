@@ -60,13 +60,19 @@ export class Orders {
     if (goal.type === 'remove') {
       if (!voter) return begun ? null : { code: 'NOT_EXIST', reason: `${goal.name} is not a voter.` };
       if (voters.length === 1) return { code: 'BAD_OPERATION', reason: `${goal.name} is the last voter.` };
-      return this.#checkQuorum(voters.filter((other) => other !== voter), `Without ${goal.name}`);
+      return this.#checkQuorum(
+        voters.filter((other) => other !== voter),
+        `Without ${goal.name}`,
+      );
     }
     if (voter && !isSame(voter.addresses, goal.addresses)) {
       return { code: 'EXIST', reason: `${goal.name} is a voter at ${voter.addresses.join(', ')}. Remove it first.` };
     }
-    if (voter?.votes === goal.votes) return begun ? null : { code: 'NO_OP', reason: `${goal.name} is a voter already.` };
-    const tenant = voters.find((other) => other !== voter && other.addresses.some((known) => goal.addresses.includes(known)));
+    if (voter?.votes === goal.votes)
+      return begun ? null : { code: 'NO_OP', reason: `${goal.name} is a voter already.` };
+    const tenant = voters.find(
+      (other) => other !== voter && other.addresses.some((known) => goal.addresses.includes(known)),
+    );
     if (tenant) return { code: 'EXIST', reason: `The voter ${tenant.name} has that address.` };
     if (!voter && voters.length >= LIMITS.voters) {
       return { code: 'BAD_OPERATION', reason: `A cluster has at most ${String(LIMITS.voters)} voters.` };
@@ -98,7 +104,8 @@ export class Orders {
     const [order] = this.#queue;
     if (!order || this.#outcome(order) !== undefined) return undefined;
     const { goal } = order;
-    const next = goal.type === 'timeout' ? this.#stepTimeout(draft, goal.leaseMs, voters) : this.#stepVotes(goal, voters);
+    const next =
+      goal.type === 'timeout' ? this.#stepTimeout(draft, goal.leaseMs, voters) : this.#stepVotes(goal, voters);
     if (next) order.begun = true;
     return next;
   }
@@ -107,7 +114,8 @@ export class Orders {
   #stepTimeout(draft: Draft, goalMs: number, voters: readonly Voter[]): readonly Voter[] {
     const charter = draft.get(CHARTER, SOLE);
     const { leaseMs } = this.layers.kernel;
-    if (charter) draft.put(CHARTER, SOLE, { ...charter, leaseMs: Math.min(Math.max(goalMs, leaseMs / 2), 2 * leaseMs) });
+    if (charter)
+      draft.put(CHARTER, SOLE, { ...charter, leaseMs: Math.min(Math.max(goalMs, leaseMs / 2), 2 * leaseMs) });
     return voters;
   }
 

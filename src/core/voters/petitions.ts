@@ -61,7 +61,8 @@ export class Petitions {
       return { code: 'BAD_OPERATION', reason: `${why} Voters are added and removed only with the nodes option.` };
     }
     if (this.layers.replica.charter?.durable ?? durable) return undefined;
-    const reason = 'Changing voters needs a dataDir on each: without, restarted voters could form a second cluster from the old list.';
+    const reason =
+      'Changing voters needs a dataDir on each: without, restarted voters could form a second cluster from the old list.';
     return { code: 'BAD_OPERATION', reason };
   }
 

@@ -75,7 +75,10 @@ export class Recovery {
     const inReach = hearing.heardPanel().filter(({ standing }) => standing.generation !== 0 && standing.eligible);
     const founder = inReach.sort((one, other) => this.#newest(one, other))[0];
     if (!founder || (kernel.config.mode === 'fixed' && !founder.standing.complete)) {
-      return end({ code: 'BAD_OPERATION', reason: "No node in reach holds the cluster's state. Call recover() on one that does." });
+      return end({
+        code: 'BAD_OPERATION',
+        reason: "No node in reach holds the cluster's state. Call recover() on one that does.",
+      });
     }
     if (kernel.config.mode === 'fixed' && !founder.standing.established) {
       const reason = 'Without a dataDir, the cluster forms anew by itself when a majority of the listed nodes is up.';
@@ -83,7 +86,10 @@ export class Recovery {
     }
     const isSurvivor = ({ name }: Voter): boolean =>
       name !== founder.name && hearing.heardPanel().some((neighbor) => neighbor.name === name);
-    attempt.ordered ??= { generation: replica.generation, survivors: replica.voterSet?.voters.filter(isSurvivor) ?? [] };
+    attempt.ordered ??= {
+      generation: replica.generation,
+      survivors: replica.voterSet?.voters.filter(isSurvivor) ?? [],
+    };
     this.channel.send(founder.boot, { type: 'recover', generation: founder.standing.generation });
   }
 

@@ -66,7 +66,10 @@ export class Steward {
     if (staying.length > MANY_VOTERS) return without(staying.findLast((voter) => running(voter) !== hearing.self));
 
     const candidates = staying.length < MANY_VOTERS ? this.#candidates(voters) : [];
-    const [next] = staying.length < votersWanted(staying.length + candidates.length) && voters.length <= MANY_VOTERS ? candidates : [];
+    const [next] =
+      staying.length < votersWanted(staying.length + candidates.length) && voters.length <= MANY_VOTERS
+        ? candidates
+        : [];
     if (next) return this.#promote(next, voters);
     if (!leaver) this.#followAddresses(draft, voters);
     return without(leaver);
@@ -108,7 +111,10 @@ export class Steward {
 
   #keepProbes(boots: readonly BootId[]): void {
     for (const boot of this.#probes.keys()) if (!boots.includes(boot)) this.#probes.delete(boot);
-    this.layers.panel.reach('probes', [...this.#probes.values()].map(({ address }) => ({ name: undefined, addresses: [address] })));
+    this.layers.panel.reach(
+      'probes',
+      [...this.#probes.values()].map(({ address }) => ({ name: undefined, addresses: [address] })),
+    );
   }
 
   #promote({ neighbor, row }: Candidate, voters: readonly Voter[]): readonly Voter[] | undefined {
