@@ -1,0 +1,209 @@
+import { execFileSync, spawn, spawnSync } from 'node:child_process';
+import { once } from 'node:events';
+import { appendFile, mkdir, mkdtemp, open, readdir, readFile, rm, stat, symlink, writeFile } from 'node:fs/promises';
+import { createServer } from 'node:net';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { build } from 'esbuild';
+import { afterAll, afterEach, beforeAll, beforeEach, describe, expect, onTestFinished, test, vi } from 'vitest';
+import { encodeChanges, encodeStored } from '../../src/core/record/journal.js';
+import { openDisk } from '../../src/runtime/disk.js';
+
+const owner = { cluster: 'shop', name: 'a' };
+const blank = { stateId: 5, generation: 7, index: 0, rows: [], tail: [], promised: [0, 0], accepted: null };
+const replace = (stored = blank) => ({ type: 'replace', slices: encodeStored(owner, stored) });
+const promise = (round) => ({ type: 'append', bytes: encodeChanges([{ type: 'promise', rank: [round, 1] }]) });
+const hasNamespaces = spawnSync('unshare', ['-rmn', 'mount', '-t', 'tmpfs', 'tmpfs', tmpdir()]).status === 0;
+
+let root, dataDir, journal, voterScript;
+beforeAll(async () => {
+  root = await mkdtemp(join(tmpdir(), 'saclm-'));
+  voterScript = join(root, 'voter.cjs');
+  const entryPoints = [join(import.meta.dirname, 'disk-voter.ts')];
+  await build({ entryPoints, outfile: voterScript, bundle: true, platform: 'node', logLevel: 'error' });
+});
+beforeEach(async () => {
+  dataDir = await mkdtemp(join(root, 'data-'));
+  journal = join(dataDir, 'journal');
+});
+afterEach(() => vi.restoreAllMocks());
+afterAll(() => rm(root, { recursive: true }));
+
+async function opened(directory = dataDir) {
+  const disk = await openDisk(directory, owner);
+  onTestFinished(() => disk.close());
+  return disk;
+}
+
+async function written(...writes) {
+  const disk = await opened();
+  await Promise.all(writes.map((write) => disk.write(write)));
+  await disk.close();
+}
+
+async function holdInAnotherProcess(directory, ...wrapper) {
+  const [command, ...args] = [...wrapper, process.execPath, voterScript, 'hold', directory];
+  const child = spawn(command, args, { stdio: ['pipe', 'pipe', 'inherit'] });
+  onTestFinished(() => void child.kill('SIGKILL'));
+  await once(child.stdout, 'data');
+  return child;
+}
+
+async function fileHandlePrototype() {
+  const handle = await open(voterScript);
+  await handle.close();
+  return Object.getPrototypeOf(handle);
+}
+
+describe('writing', () => {
+  test('a new directory is made, holds nothing, and is private', async () => {
+    const nested = join(dataDir, 'new', 'deeper');
+    const disk = await opened(nested);
+    expect(disk.stored).toBeUndefined();
+    await disk.write(replace());
+    expect((await stat(join(nested, 'journal'))).mode & 0o077).toBe(0);
+  });
+
+  test('writes take effect in the order in which they were asked for', async () => {
+    await written(replace(), promise(1), replace({ ...blank, stateId: 6 }), promise(2), promise(3));
+    expect(await readdir(dataDir)).toEqual(['journal']);
+    expect((await opened()).stored).toEqual({ ...blank, stateId: 6, promised: [3, 1] });
+  });
+
+  test('each write is synced before it is reported and before the next is begun', async () => {
+    const disk = await opened();
+    const steps = [];
+    const prototype = await fileHandlePrototype();
+    for (const method of ['writeFile', 'datasync', 'sync']) {
+      const original = prototype[method];
+      vi.spyOn(prototype, method).mockImplementation(async function (...args) {
+        await original.apply(this, args);
+        const renamed = method === 'sync' && (await readdir(dataDir)).includes('journal');
+        steps.push(renamed ? 'sync after rename' : method);
+      });
+    }
+    await Promise.all([replace(), promise(1), promise(2)].map((w) => disk.write(w).then(() => steps.push('done'))));
+    expect(steps.join(', ')).toBe(
+      'writeFile, writeFile, sync, sync after rename, done, writeFile, datasync, done, writeFile, datasync, done',
+    );
+  });
+
+  test('a crash during an append or a compaction loses nothing that was synced', async () => {
+    await written(replace(), promise(1));
+    await appendFile(journal, promise(2).bytes.subarray(0, 20));
+    await writeFile(join(dataDir, 'journal.new'), 'half a snapshot');
+    const disk = await opened();
+    expect(disk.stored.promised).toEqual([1, 1]);
+    await disk.write(replace(disk.stored));
+    await disk.write(promise(3));
+    await disk.close();
+    expect((await opened()).stored.promised).toEqual([3, 1]);
+  });
+
+  test('after one failed sync nothing more is written, though the disk has recovered', async () => {
+    const disk = await opened();
+    await disk.write(replace());
+    vi.spyOn(await fileHandlePrototype(), 'datasync').mockRejectedValueOnce(new Error('EIO: i/o error'));
+    const failure = { code: 'DISK_FAILED', message: expect.stringContaining('EIO') };
+    await expect(disk.write(promise(1))).rejects.toMatchObject(failure);
+    const bytes = await readFile(journal);
+    await expect(disk.write(promise(2))).rejects.toMatchObject(failure);
+    await expect(disk.write(replace())).rejects.toMatchObject(failure);
+    await disk.close();
+    expect(await readFile(journal)).toEqual(bytes);
+  });
+
+  test.runIf(hasNamespaces).each(['append', 'replace'])(
+    'a disk that fills up says so, and keeps what it had: %s',
+    (kind) => {
+      const script = 'mount -t tmpfs -o size=64k tmpfs "$1" && shift && exec "$@"';
+      const args = ['-rm', 'sh', '-c', script, 'sh', dataDir, process.execPath, voterScript, kind, dataDir];
+      const { message, acknowledged, found, files } = JSON.parse(execFileSync('unshare', args, { encoding: 'utf8' }));
+      expect(message).toContain('The disk is full');
+      expect(acknowledged).toBeGreaterThan(2);
+      expect(found).toBe(acknowledged);
+      expect(files).toEqual(['journal']);
+    },
+  );
+});
+
+describe('a refused directory', () => {
+  test('is left as it was when its last write has been damaged after a clean stop', async () => {
+    await written(replace(), promise(1));
+    const damaged = await readFile(journal);
+    damaged[damaged.indexOf('promise', damaged.indexOf('tailCount'))] ^= 1;
+    await writeFile(journal, damaged);
+    await expect(opened()).rejects.toMatchObject({ code: 'DATA_CORRUPT', message: expect.stringContaining(journal) });
+    expect(await readdir(dataDir)).toEqual(['journal']);
+    expect(await readFile(journal)).toEqual(damaged);
+  });
+
+  test('can still be opened by the node that it belongs to', async () => {
+    await written(replace());
+    await expect(openDisk(dataDir, { ...owner, name: 'b' })).rejects.toMatchObject({ code: 'CONFIG_MISMATCH' });
+    expect((await opened()).stored).toEqual(blank);
+  });
+
+  test('is told from a file', async () => {
+    await expect(opened(voterScript)).rejects.toThrow('must name a directory');
+  });
+});
+
+describe('the lock', () => {
+  const inUse = { code: 'DATA_DIR_IN_USE' };
+
+  test('keeps out a second node of the same process, by whatever path, until the first has closed', async () => {
+    const first = await opened();
+    await symlink(dataDir, `${dataDir}-link`);
+    await expect(opened(`${dataDir}-link`)).rejects.toMatchObject(inUse);
+    await first.close();
+    await opened();
+  });
+
+  test('goes to exactly one of many that start at once', async () => {
+    for (let round = 0; round < 10; round++) {
+      const outcomes = await Promise.allSettled(Array.from({ length: 8 }, () => opened(join(dataDir, `${round}`))));
+      expect(outcomes.map(({ reason }) => reason?.code ?? 'held').sort()).toEqual([
+        ...Array(7).fill(inUse.code),
+        'held',
+      ]);
+    }
+  });
+
+  test.each([
+    ['short', 'd'],
+    ['long', 'd'.repeat(200)],
+  ])('stays with a stopped process and is freed by its death, on a %s path', async (_, name) => {
+    const directory = join(dataDir, name);
+    const holder = await holdInAnotherProcess(directory);
+    holder.kill('SIGSTOP');
+    await expect(opened(directory)).rejects.toMatchObject(inUse);
+    holder.kill('SIGKILL');
+    await once(holder, 'exit');
+    await (await opened(directory)).close();
+    expect(await readdir(directory)).toEqual([]);
+  });
+
+  test('stays with a stopped process however often others have tried', async () => {
+    (await holdInAnotherProcess(dataDir)).kill('SIGSTOP');
+    const pastTheBacklog = process.platform === 'linux' ? 600 : 100;
+    for (let tries = 0; tries < pastTheBacklog; tries++) await expect(opened()).rejects.toMatchObject(inUse);
+  });
+
+  test('tells apart long paths that differ only at their ends', async () => {
+    const long = join(dataDir, 'd'.repeat(200));
+    await mkdir(long);
+    await expect(Promise.all([opened(join(long, 'a')), opened(join(long, 'b'))])).resolves.toHaveLength(2);
+  });
+
+  test('stays with a holder whose clock was ahead', async () => {
+    const holder = createServer((socket) => socket.destroy()).listen(join(dataDir, `lock-${'f'.repeat(24)}`));
+    onTestFinished(() => void holder.close());
+    await expect(opened()).rejects.toMatchObject(inUse);
+  });
+
+  test.runIf(hasNamespaces)('is seen from another container that shares the volume', async () => {
+    await holdInAnotherProcess(dataDir, 'unshare', '-rmnpf', '--kill-child');
+    await expect(opened()).rejects.toMatchObject(inUse);
+  });
+});
