@@ -1,7 +1,7 @@
 import type { Engine } from '../core/engine.js';
 import type { Envelope, Time } from '../core/io.js';
 import type { Appointment } from './agenda.js';
-import { splitAddress } from '../node/options-address.js';
+import { splitAddress } from '../core/address.js';
 import { lookUp } from './dns.js';
 import type { SimulatedMachine } from './machine.js';
 import type { Socket } from './network.js';

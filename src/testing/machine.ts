@@ -1,6 +1,7 @@
+import { joinAddress, splitAddress } from '../core/address.js';
 import type { ClusterNode } from '../node/cluster-node.js';
 import { ClusterError } from '../node/errors.js';
-import { isWildcard, joinAddress, splitAddress } from '../node/options-address.js';
+import { isWildcard } from '../node/options-address.js';
 import type { NodeOptions } from '../node/options-types.js';
 import { parseOptions, setupOf } from '../node/options.js';
 import { checkMs, demand } from './arguments.js';
@@ -44,7 +45,8 @@ export class SimulatedMachine implements Machine {
   }
 
   start(options: NodeOptions): ClusterNode {
-    const settings = parseOptions(options);
+    // An elastic node's default name has a random part, which no seed would replay.
+    const settings = parseOptions((options as NodeOptions | null)?.seeds ? { name: this.name, ...options } : options);
     demand(!this.running, `A node runs on ${this.name} already. Use restart(), or give startNode another machine.`);
     this.#process?.crash();
     const bound = settings.bind.map((address, at) => this.#place(address, settings.advertise[at]));

@@ -28,7 +28,7 @@ function* changesIn(entry: Entry): Generator<string> {
   for (const [name, row] of writesTo(entry, MEMBERS)) if (row?.revoked) yield `revoke ${name} (${row.revoked})`;
   for (const [, set] of writesTo(entry, VOTERS)) {
     const counted = set?.voters.filter(({ stateId }) => stateId !== 0).map(({ name }) => name) ?? [];
-    yield `voters ${counted.join()}${set?.settled ? ', settled' : ''}`;
+    yield `voters ${counted.join()}${set?.settleMs === 0 ? ', settled' : ''}`;
   }
   for (const { number, joined, left } of noticesOf(entry, VIEW_CHANGE)) {
     const changes = [...joined.map((name) => `+${name}`), ...left.map(({ member }) => `-${member.name}`)];

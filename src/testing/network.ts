@@ -1,3 +1,4 @@
+import { isIP } from 'node:net';
 import { ClusterError } from '../node/errors.js';
 import { checkDuration, demand } from './arguments.js';
 import type { Chance } from './chance.js';
@@ -62,9 +63,12 @@ export class SimulatedNetwork implements Network {
     const { loss = 0, duplication = 0, delayMs = 0 } = conditions;
     demand(loss >= 0 && loss <= 1 && duplication >= 0 && duplication <= 1, 'loss and duplication are shares, 0 to 1.');
     checkDuration('delayMs', delayMs);
-    const delay = [delayMs].flat().map(Math.round).join('-');
-    const what = `loss ${loss.toFixed(2)}, duplication ${duplication.toFixed(2)}, delay ${delay} ms`;
-    return this.#addOneWay(what, conditions, from, to);
+    const what = [
+      loss > 0 && `loss ${loss.toFixed(2)}`,
+      duplication > 0 && `duplication ${duplication.toFixed(2)}`,
+      delayMs !== 0 && `delay ${[delayMs].flat().map(Math.round).join('-')} ms`,
+    ];
+    return this.#addOneWay(what.filter(Boolean).join(', '), conditions, from, to);
   }
 
   heal(): void {
@@ -133,6 +137,7 @@ export class SimulatedNetwork implements Network {
 }
 
 function matcherOf(labels: readonly string[] | undefined): (socket: Socket) => boolean {
+  if (!labels) return () => true;
   const set = new Set(labels);
-  return labels ? ({ machine, ip }) => set.has(machine) || set.has(ip) : () => true;
+  return labels.some(isIP) ? ({ machine, ip }) => set.has(machine) || set.has(ip) : ({ machine }) => set.has(machine);
 }

@@ -4,7 +4,6 @@ import type { Cipher } from '../core/io.js';
 import type { ClusterNode } from '../node/cluster-node.js';
 import { ClusterError } from '../node/errors.js';
 import type { NodeOptions } from '../node/options-types.js';
-import { parseOptions } from '../node/options.js';
 import { nodeCipher } from '../runtime/cipher.js';
 import { checkMs, demand } from './arguments.js';
 import { Chance } from './chance.js';
@@ -147,7 +146,7 @@ export class Simulator implements Simulation, Surroundings {
 
   #start(options: NodeOptions, machineName?: string): ClusterNode {
     const number = this.machines.size + 1;
-    const name = machineName ?? parseOptions(options).name;
+    const name = machineName ?? (options as NodeOptions | null)?.name ?? `machine-${String(number)}`;
     const machine = this.machines.get(name) ?? new SimulatedMachine(this, name, number);
     const node = machine.start(options);
     this.machines.set(name, machine);

@@ -27,7 +27,9 @@ export async function bundleCampaign(root, outfile, only = []) {
     target: 'node20',
     sourcemap: 'inline',
     nodePaths: [join(ROOT, 'node_modules')],
-    banner: { js: `import { createRequire as requireFrom } from 'node:module'; const require = requireFrom(import.meta.url);` },
+    banner: {
+      js: `import { createRequire as requireFrom } from 'node:module'; const require = requireFrom(import.meta.url);`,
+    },
     plugins: [esbuildWorkerSource],
     logLevel: 'error',
   });

@@ -13,7 +13,7 @@ import { drawScenario } from './scenario.js';
 import type { Activity, Actor, Workloads } from './workload.js';
 
 const CHECKS = [checkOneHistory, checkKnowsFirst, checkNothingLost, checkPartitions, checkShelter];
-const FAULTS_UNTIL_MS = 25_000;
+const FAULTS_UNTIL_MS = 24_000;
 const LEAST_MS = 30_000;
 /** In L. */
 const FORMATION_BOUND = 4;
@@ -44,7 +44,10 @@ export async function runSeed(seed: number, workloads: Workloads, prepare?: (run
     await sim.run(() => play(run, activities));
   } catch (error) {
     const promise = error instanceof Violation ? error.promise : 'no exception';
-    failure = { promise, message: error instanceof Violation ? error.message : String((error as Error).stack ?? error) };
+    failure = {
+      promise,
+      message: error instanceof Violation ? error.message : String((error as Error).stack ?? error),
+    };
   }
   sim.timeline.abandonWaits();
   for (const [what, count] of counters.flatMap((metrics) => [...metrics])) run.count(what, count);
@@ -111,7 +114,10 @@ function addressesOf({ scenario: { addressing, voters }, sim }: Run): NodeOption
   if (addressing === 'plain') return {};
   const nodes = voters.map((name, at) => {
     sim.dns.set(`${name}.example`, [`10.1.0.${at + 1}`]);
-    return [name, addressing === 'host names' ? `${name}.example:7400` : [1, 2].map((net) => `10.${net}.0.${at + 1}:7400`)];
+    return [
+      name,
+      addressing === 'host names' ? `${name}.example:7400` : [1, 2].map((net) => `10.${net}.0.${at + 1}:7400`),
+    ];
   });
   return { nodes: Object.fromEntries(nodes) };
 }

@@ -9,7 +9,8 @@ export function eavesdrop(run: Run, fromMs: number, toMs: number): void {
   run.sim.tracer.capacity = 1e6;
   run.onStart(({ engine, node }) => {
     const { post, kernel } = engine.cluster;
-    const note = (text: () => string) => run.sim.nowMs >= fromMs && run.sim.nowMs <= toMs && run.note(node.name, text());
+    const note = (text: () => string) =>
+      run.sim.nowMs >= fromMs && run.sim.nowMs <= toMs && run.note(node.name, text());
     const deliver = post.deliver.bind(post);
     post.deliver = (from, channel, body) => {
       const shown = () => inspect(body, { depth: 6, breakLength: Infinity, compact: true });

@@ -1,4 +1,4 @@
-import { splitAddress } from '../../src/node/options-address.js';
+import { splitAddress } from '../../src/core/address.js';
 import type { SimulatedMachine } from '../../src/testing/machine.js';
 import { knowEachOther } from './durable-quorum.js';
 import type { Run } from './run.js';

@@ -32,7 +32,8 @@ export async function recover(run: Run, settle: (healed: SimulatedMachine[]) => 
   }
   if (chance.happens(0.2)) {
     const voters = machines.filter(({ name }) => run.scenario.voters.includes(name));
-    const isWhole = ({ node }: SimulatedMachine) => node.partition.stable && node.partition.nodes.length === voters.length;
+    const isWhole = ({ node }: SimulatedMachine) =>
+      node.partition.stable && node.partition.nodes.length === voters.length;
     await demand(run, 'form one stable partition', PARTITION_BOUND, machines, () => voters.every(isWhole));
   }
 }

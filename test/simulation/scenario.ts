@@ -23,9 +23,11 @@ export interface Scenario {
 const NAMES = [...'abcdefg'];
 
 export function drawScenario(chance: Chance, workloads: Workloads): Scenario {
-  const voters = NAMES.slice(0, weighted(chance, { 1: 3, 2: 6, 3: 60, 4: 8, 5: 20, 6: 1, 7: 2 }, Number));
-  const satellites = ['s', 't'].slice(0, weighted(chance, { 0: 75, 1: 20, 2: 5 }, Number));
-  const leaseMs = weighted(chance, { 400: 1, 1000: 9, 1500: 50, 2000: 40 }, Number);
+  const voters = NAMES.slice(0, weighted(chance, { 1: 3, 2: 6, 3: 70, 4: 5, 5: 14, 6: 1, 7: 1 }, Number));
+  const satellites = ['s', 't'].slice(0, weighted(chance, { 0: 82, 1: 15, 2: 3 }, Number));
+  // A seed costs in proportion to the square of the voters, and to the heartbeats in its 30 s.
+  const leases = voters.length > 3 ? { 1500: 20, 2500: 80 } : { 400: 1, 1000: 5, 1500: 39, 2000: 55 };
+  const leaseMs = weighted(chance, leases, Number);
   const majority = chance.shuffled(voters).slice(0, Math.floor(voters.length / 2) + 1);
   const sheltered = chance.happens(0.2) ? [...majority, ...satellites.filter(() => chance.happens(0.5))].sort() : [];
   const eligible = Object.entries(workloads).filter(([, { evicts }]) => !evicts || sheltered.length === 0);

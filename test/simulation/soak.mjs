@@ -33,7 +33,11 @@ try {
 async function replay(bundle) {
   process.setSourceMapsEnabled(true);
   const { runSeed, workloads, eavesdrop } = await import(pathToFileURL(bundle).href);
-  const outcome = await runSeed(options.seed, workloads, (run) => options.messages && eavesdrop(run, ...options.messages));
+  const outcome = await runSeed(
+    options.seed,
+    workloads,
+    (run) => options.messages && eavesdrop(run, ...options.messages),
+  );
   console.log(outcome.report());
   return !outcome.failure;
 }
@@ -60,13 +64,14 @@ async function soak(bundle) {
       const [seeds, times] = paths.get(path) ?? [0, 0];
       paths.set(path, [seeds + 1, times + count]);
     }
-    if (failure && failed.push(seed) <= FAILURES_SHOWN) console.log(`Seed ${seed} breaks ${failure.promise}: ${failure.message}`);
+    if (failure && failed.push(seed) <= FAILURES_SHOWN)
+      console.log(`Seed ${seed} breaks ${failure.promise}: ${failure.message.split('\n').slice(0, 3).join('\n')}`);
   });
   clearInterval(ticker);
 
-  console.log(`\n${'path'.padEnd(44)}${'seeds'.padStart(9)}${'times'.padStart(13)}`);
+  console.log(`\n${'path'.padEnd(44)}${'seeds'.padStart(9)}${'times'.padStart(15)}`);
   for (const [path, [seeds, times]] of [...paths].sort(([one], [other]) => (one < other ? -1 : 1))) {
-    console.log(`${path.padEnd(44)}${String(seeds).padStart(9)}${String(Math.round(times)).padStart(13)}`);
+    console.log(`${path.padEnd(44)}${String(seeds).padStart(9)}${String(Math.round(times)).padStart(15)}`);
   }
   console.log(`\n${progress()}; seeds ${options.from} to ${options.from + done - 1}`);
   if (failed.length > 0) {

@@ -11,7 +11,10 @@ export function checkPartitions(run: Run): void {
   const deltaMs = DELTA * run.leaseMs;
   /** By name: whom it has taken for the leader, and since when. */
   const leaders = new Map(scenario.voters.map((name) => [name, [] as { sinceMs: number; leader: string }[]]));
-  const partitionOf = (process: NodeProcess) => ({ name: process.node.name, ...process.engine.partitionAt(process.nowMs()) });
+  const partitionOf = (process: NodeProcess) => ({
+    name: process.node.name,
+    ...process.engine.partitionAt(process.nowMs()),
+  });
 
   function inspect(): void {
     const all = run.processes.filter(({ node }) => leaders.has(node.name)).map(partitionOf);

@@ -63,7 +63,11 @@ export default {
       const untilMs = run.sim.nowMs + tenureMs;
       do await actor.sleep(Math.min(tenureMs, leaseMs));
       while (run.sim.nowMs < untilMs && lock.held && !run.calm);
-      run.check(lock.held || !mustKeep, 'P6', () => `${actor.name} was in touch with a majority, yet lost ${lock.name}`);
+      run.check(
+        lock.held || !mustKeep,
+        'P6',
+        () => `${actor.name} was in touch with a majority, yet lost ${lock.name}`,
+      );
       run.note(actor.name, `${lock.held ? 'releases' : 'has lost'} ${lock.name}`);
       if (!lock.held) run.count('lock: lost while held');
       await lock.release();
