@@ -1,6 +1,13 @@
 import type { Session } from '../node/session.js';
+import { LocalNode } from './local-node.js';
+import { registry } from './registry.js';
 
-/** Makes a node known to the saClm* functions until it closes. */
+/** Makes a node known to the saClm* functions. */
 export function attachClm(session: Session): void {
-  void session;
+  const local = new LocalNode(session);
+  registry.nodes.set(session, local);
+  // A simulated node stands for a process of its own, and one that crashes never closes.
+  if ('simulated' in session.platform) return;
+  registry.running.add(local);
+  session.signals.once('closing', () => registry.running.delete(local));
 }

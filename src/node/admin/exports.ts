@@ -1,1 +1,1 @@
-export {};
+export type { Admin, NodeSettings } from './admin.js';

@@ -1,0 +1,56 @@
+import { SA_TRACK_START_STEP, SA_TRACK_VALIDATE_STEP } from './constants.js';
+import { SA_AIS_ERR_NO_RESOURCES } from './error-codes.js';
+import { SaAisError } from './error.js';
+import type { LocalNode } from './local-node.js';
+import { CallbackQueue, type Pending } from './queue.js';
+import { trackArguments, viewlessReport, type Occasion, type Report } from './reports.js';
+import { Selection } from './selection.js';
+import type { SaClmClusterNodeGetCallbackT_4, SaClmClusterTrackCallbackT_4 } from './types.js';
+
+/** CHANGES or CHANGES_ONLY, while it is in force. */
+export interface Tracking {
+  flags: number;
+  /** Whether the tracker takes its node for a member. A lease can run out before the node is told that it left. */
+  inside: boolean;
+  /** By target: the id of the VALIDATE step in which it was called. */
+  readonly validating: Map<string, number>;
+}
+
+/** What stands behind one handle. */
+export class Client {
+  readonly queue = new CallbackQueue();
+  readonly selection: Selection;
+  /** The arrays that `saClmClusterTrack_4` made and that have not been freed. */
+  readonly allocated = new WeakSet<object>();
+  tracking: Tracking | undefined;
+
+  constructor(
+    readonly local: LocalNode,
+    readonly trackCallback: SaClmClusterTrackCallbackT_4 | undefined,
+    readonly nodeGetCallback: SaClmClusterNodeGetCallbackT_4 | undefined,
+  ) {
+    this.selection = new Selection(local.session, this.queue);
+  }
+
+  get takesSteps(): boolean {
+    return ((this.tracking?.flags ?? 0) & (SA_TRACK_START_STEP | SA_TRACK_VALIDATE_STEP)) !== 0;
+  }
+
+  /** For a call that is about to queue a callback. */
+  checkRoom(): void {
+    if (!this.queue.full) return;
+    throw new SaAisError('SA_AIS_ERR_NO_RESOURCES', 'This handle has too many callbacks pending. Call saClmDispatch.');
+  }
+
+  /** A full queue takes only callbacks that somebody waits on, and one that marks the place of the others. */
+  callBack(report: Report, occasion: Occasion): void {
+    if (!this.queue.full || occasion.invocation) this.#push('track', report, occasion);
+    else if (!this.queue.endsInGap) this.#push('gap', viewlessReport(), { error: SA_AIS_ERR_NO_RESOURCES });
+  }
+
+  #push(kind: Pending['kind'], report: Report, occasion: Occasion): void {
+    const { trackCallback } = this;
+    const args = trackArguments(report, occasion);
+    this.queue.push({ kind, run: () => trackCallback?.(...args) });
+  }
+}

@@ -1,0 +1,80 @@
+import { nodeRow } from '../core/admin/nodes.js';
+import { MEMBERS } from '../core/membership/members.js';
+import type { Session } from '../node/session.js';
+import type { Client } from './client.js';
+import { SA_CLM_LOCAL_NODE_ID, SA_CLM_NODE_LEFT, SA_TRACK_CHANGES, SA_TRACK_LOCAL } from './constants.js';
+import { SaAisError } from './error.js';
+import { outsiderRecord, recordOf } from './records.js';
+import { reportOf, viewlessReport, type Report } from './reports.js';
+import { Trackers } from './trackers.js';
+import type { SaClmClusterNodeT_4 } from './types.js';
+
+/** A node as the handles that were opened on it see it. */
+export class LocalNode {
+  readonly trackers: Trackers;
+  readonly #clients = new Set<Client>();
+  /** When its last incarnation began, or before the first, when it started. */
+  #bootWallMs: number;
+
+  constructor(readonly session: Session) {
+    const { signals, config } = session;
+    this.#bootWallMs = session.platform.wallMs();
+    this.trackers = new Trackers(session, () => outsiderRecord(session, this.#bootWallMs));
+    signals.on('joined', () => {
+      this.#bootWallMs = session.tables.get(MEMBERS, config.name)?.joinedWallMs ?? this.#bootWallMs;
+    });
+    const endIfUnconfigured = (): void => {
+      if (!isUnconfigured(session)) return;
+      for (const client of this.#clients) this.close(client, () => unconfiguredError(session));
+    };
+    signals.on('entry', endIfUnconfigured).on('snapshot', endIfUnconfigured);
+  }
+
+  open(client: Client): void {
+    this.#clients.add(client);
+  }
+
+  close(client: Client, failure?: () => SaAisError): void {
+    this.#clients.delete(client);
+    this.trackers.stop(client);
+    client.queue.end(failure);
+  }
+
+  current(flags: number): Report {
+    const { session } = this;
+    if (session.isMember) return reportOf(session, SA_TRACK_CHANGES | (flags & SA_TRACK_LOCAL), []);
+    return viewlessReport({ clusterNode: outsiderRecord(session, this.#bootWallMs), clusterChange: SA_CLM_NODE_LEFT });
+  }
+
+  checkMember(): void {
+    const { isMember, config } = this.session;
+    if (isMember) return;
+    throw new SaAisError('SA_AIS_ERR_UNAVAILABLE', `Node ${config.name} is not a member. node.status() says why.`);
+  }
+
+  findMember(nodeId: number): SaClmClusterNodeT_4 | undefined {
+    const { tables, config } = this.session;
+    const row =
+      nodeId === SA_CLM_LOCAL_NODE_ID
+        ? tables.get(MEMBERS, config.name)
+        : [...tables.rows(MEMBERS).values()].find((member) => member.nodeId === nodeId);
+    return row && recordOf(this.session, row, true);
+  }
+}
+
+export function isUnconfigured({ tables, config }: Session): boolean {
+  return !nodeRow(tables, config.name).configured;
+}
+
+export function unconfiguredError({ config }: Session): SaAisError {
+  return new SaAisError(
+    'SA_AIS_ERR_UNAVAILABLE',
+    `Node ${config.name} was removed from the configuration. Call admin.add on another node, then open new handles.`,
+  );
+}
+
+/** For what needs a node that runs and is configured. */
+export function checkAvailable(session: Session): void {
+  if (session.closing) throw new SaAisError('SA_AIS_ERR_UNAVAILABLE', session.closedError().message);
+  if (isUnconfigured(session)) throw unconfiguredError(session);
+}

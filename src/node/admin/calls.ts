@@ -1,0 +1,72 @@
+import { invalid, isErrorName, SaAisError } from '../../clm/error.js';
+import { checkAvailable } from '../../clm/local-node.js';
+import { ADMIN_LIMITS } from '../../core/admin/limits.js';
+import { CALL_PORT, type CallCommand, type CallEvent } from '../../core/admin/messages.js';
+import type { Request } from '../../core/admin/requests.js';
+import { ClusterError } from '../errors.js';
+import type { Session } from '../session.js';
+import type { WaitOptions } from '../types.js';
+import { checkWaitOptions, waitFor, type Waiter } from '../waits.js';
+
+const calls = new WeakMap<Session, Calls>();
+
+export function callsOf(session: Session): Calls {
+  const known = calls.get(session) ?? new Calls(session);
+  calls.set(session, known);
+  return known;
+}
+
+/** The application's end of its requests to the coordinator. */
+export class Calls {
+  readonly #open = new Map<number, Waiter<undefined>>();
+  readonly #send: (command: CallCommand) => void;
+  #last = 0;
+
+  constructor(private readonly session: Session) {
+    this.#send = session.port(CALL_PORT, ({ call, code, message }: CallEvent) => {
+      const waiter = this.#open.get(call);
+      const codeName = `SA_AIS_ERR_${code}`;
+      this.#open.delete(call);
+      if (code === 'OK') waiter?.resolve(undefined);
+      else waiter?.reject(new SaAisError(isErrorName(codeName) ? codeName : 'SA_AIS_ERR_FAILED_OPERATION', message));
+    });
+  }
+
+  /**
+   * Settles once this node's tables show the outcome. It rejects with a SaAisError, or with the signal's reason.
+   *
+   * @param unmet - What has not happened, for the message of a timeout.
+   */
+  async make(request: Request, unmet: string, options?: WaitOptions): Promise<void> {
+    const { session } = this;
+    checkAvailable(session);
+    checkOptions(options);
+    if (this.#open.size >= ADMIN_LIMITS.callsPerNode) {
+      const message = `This node has ${this.#open.size} administrative calls open, which is the limit. Await some.`;
+      throw new SaAisError('SA_AIS_ERR_TRY_AGAIN', message);
+    }
+    await waitFor<undefined>(session, options, (waiter) => {
+      const call = ++this.#last;
+      this.#open.set(call, waiter);
+      this.#send({ type: 'call', call, request });
+      return {
+        unmet,
+        abandon: (error) => {
+          this.#open.delete(call);
+          if (!session.closing) this.#send({ type: 'abandon', call });
+          if (!(error instanceof ClusterError) || error === options?.signal?.reason) return undefined;
+          const codeName = error.code === 'TIMEOUT' ? 'SA_AIS_ERR_TIMEOUT' : 'SA_AIS_ERR_UNAVAILABLE';
+          return new SaAisError(codeName, `${error.message} The operation may still go through.`, { cause: error });
+        },
+      };
+    });
+  }
+}
+
+function checkOptions(options: unknown): void {
+  try {
+    checkWaitOptions(options);
+  } catch (error) {
+    throw error instanceof ClusterError ? invalid(error.message) : error;
+  }
+}

@@ -1,0 +1,81 @@
+import { FENCES } from '../../core/admin/fences.js';
+import { MEMBERS, type MemberRow } from '../../core/membership/members.js';
+import { writesTo } from '../../core/record/entry.js';
+import { ClusterError } from '../errors.js';
+import type { Session } from '../session.js';
+import { memberOf } from '../views.js';
+import type { Calls } from './calls.js';
+
+// In L.
+const FIRST_RETRY = 0.1;
+const LAST_RETRY = 2;
+
+/** Runs this node's fence hook for each pending fence that falls to it, and warns of those that fall to nobody. */
+export function runFences(session: Session, calls: Calls): void {
+  const running = new Set<string>();
+  const review = (): void => {
+    for (const [key, lost] of session.tables.rows(FENCES)) {
+      if (running.has(key) || !session.incarnation) continue;
+      const runner = runnerFor(session, lost);
+      if (runner === undefined) session.warn(unattended(lost));
+      if (runner !== session.config.name) continue;
+      running.add(key);
+      void fence(session, calls, lost).then(() => {
+        running.delete(key);
+        review();
+      });
+    }
+  };
+  session.signals.on('entry', (entry) => {
+    if (writesTo(entry, FENCES).length + writesTo(entry, MEMBERS).length > 0) review();
+  });
+}
+
+/**
+ * The oldest member with a hook, so that the task moves only when that member goes. A node never fences an earlier
+ * incarnation of itself: the hook would switch off the machine that it runs on.
+ */
+function runnerFor({ tables }: Session, lost: MemberRow): string | undefined {
+  return [...tables.rows(MEMBERS).values()]
+    .filter(({ name, hasFence, revoked }) => hasFence && revoked === null && name !== lost.name)
+    .sort((one, other) => one.since - other.since || (one.name < other.name ? -1 : 1))[0]?.name;
+}
+
+/** Ends when the fence is no longer pending, or no longer this node's. */
+async function fence(session: Session, calls: Calls, lost: MemberRow): Promise<void> {
+  const { incarnation, name } = lost;
+  const isMine = (): boolean =>
+    session.incarnation !== undefined &&
+    session.tables.get(FENCES, String(incarnation)) !== undefined &&
+    runnerFor(session, lost) === session.config.name;
+  const sleep = (durationMs: number): Promise<void> =>
+    new Promise((resolve) => session.platform.setTimer(durationMs, resolve));
+
+  // The application hears of the view before its hook is called.
+  await sleep(0);
+  let fenced = false;
+  for (let retry = FIRST_RETRY; isMine(); retry = Math.min(2 * retry, LAST_RETRY)) {
+    try {
+      // A node that wakes from a pause may have been replaced, and fenced itself.
+      if (!fenced && session.isMember) {
+        await session.setup.fence?.(memberOf(lost));
+        fenced = true;
+      }
+      if (fenced) await calls.make({ type: 'fenced', incarnation }, `the fence of ${name} not recorded`);
+    } catch (cause) {
+      if (!fenced) session.warn(hookFailed(name, cause));
+    }
+    if (isMine()) await sleep(retry * session.leaseMs);
+  }
+}
+
+function hookFailed(name: string, cause: unknown): ClusterError {
+  const detail = cause instanceof Error ? ` (${cause.message})` : '';
+  const message = `The fence hook failed for ${name}${detail}. It is tried again; until it resolves, the locks of ${name} do not move.`;
+  return new ClusterError('FENCE_FAILED', message, { cause });
+}
+
+function unattended({ name }: MemberRow): ClusterError {
+  const message = `${name} has yet to be fenced, and no other member has a fence hook. Its locks do not move until a node with one joins.`;
+  return new ClusterError('FENCE_PENDING', message);
+}
