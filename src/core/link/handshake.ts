@@ -83,7 +83,10 @@ export class Handshake {
   #onChallenge(peer: Peer, keys: PeerKeys, route: Route, counter: number, echo: number, remoteId: number): void {
     const existing = this.sessions.get(peer.boot);
     if (existing && existing.state !== 'pending') {
-      if (remoteId === existing.remoteId) return this.#onProven(existing, route);
+      if (remoteId === existing.remoteId) {
+        this.#onProven(existing, route);
+        return;
+      }
       // A hello from before the session says nothing about it. A later one shows that the peer has ended it.
       if (echo <= existing.openedAtCounter) return;
       this.sessions.end(existing);

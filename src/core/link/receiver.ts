@@ -28,6 +28,9 @@ import {
   VERSION,
 } from './wire.js';
 
+/** Why a datagram was dropped, as the name of its counter. */
+type Refusal = `datagrams_${'foreign' | 'malformed' | 'stray' | 'unauthentic' | 'repeated'}`;
+
 const forwardByNameShape = tuple(text(LIMITS.nodeNameBytes), binary(RELAYABLE_BYTES));
 
 /** Checks each datagram, the cheapest test first, and hands what it holds to the handshake, a session or a relay's target. */
@@ -43,20 +46,25 @@ export class Receiver {
   ) {}
 
   receive(datagram: Uint8Array, route: Route): void {
+    const refusal = this.#take(datagram, route);
+    if (refusal) this.kernel.count(refusal);
+  }
+
+  #take(datagram: Uint8Array, route: Route): Refusal | undefined {
     const version = datagram[HEADER.version];
-    if (version === undefined || read32(datagram, 0) !== MAGIC) return this.kernel.count('datagrams_foreign');
+    if (version === undefined || read32(datagram, 0) !== MAGIC) return 'datagrams_foreign';
     if (version !== VERSION) return this.#onOtherVersion(version, route);
     const kind = datagram[HEADER.kind] ?? KIND.packet;
     const headerBytes = kind === KIND.packet ? PACKET_HEADER_BYTES : HANDSHAKE_HEADER_BYTES;
     if (kind > KIND.confirm || datagram.length < headerBytes + TAG_BYTES || datagram.length > LIMITS.datagramBytes) {
-      return this.kernel.count('datagrams_malformed');
+      return 'datagrams_malformed';
     }
 
     const { boot } = this.sealer;
     const from = read48(datagram, HEADER.from);
     const session = this.sessions.get(from);
     const isForUs = kind === KIND.hello || (read48(datagram, HEADER.to) === boot && from !== boot);
-    if (!isForUs || (kind === KIND.packet && !session)) return this.kernel.count('datagrams_stray');
+    if (!isForUs || (kind === KIND.packet && !session)) return 'datagrams_stray';
     const keys = session?.keys ?? this.sealer.keysOf(datagram);
     const body = this.sealer.open(keys, datagram, headerBytes);
     if (!body) return this.#onForgery(route);
@@ -64,21 +72,25 @@ export class Receiver {
     if (kind === KIND.hello && from !== boot)
       this.#noteTrouble(route, 'its datagrams arrive here, but it does not seem to get ours');
     this.handshake.receive(datagram, body, keys, route);
+    return undefined;
   }
 
-  #onPacket(session: Session, body: Uint8Array, route: Route): void {
+  #onPacket(session: Session, body: Uint8Array, route: Route): Refusal | undefined {
     const senderId = read32(body, PACKET.senderId);
-    if (body.length < PACKET.frames || senderId === 0) return this.kernel.count('datagrams_malformed');
+    if (body.length < PACKET.frames || senderId === 0) return 'datagrams_malformed';
     if (read32(body, PACKET.receiverId) !== session.localId || senderId < session.remoteId) {
-      return this.kernel.count('datagrams_stray');
+      return 'datagrams_stray';
     }
     // Crossed handshakes have paired this session with two of the peer's. The next hello starts afresh.
-    if (session.state !== 'pending' && senderId > session.remoteId) return this.sessions.end(session);
+    if (session.state !== 'pending' && senderId > session.remoteId) {
+      this.sessions.end(session);
+      return 'datagrams_stray';
+    }
 
     const packet = read48(body, PACKET.number);
     // The relay's own packet was no replay, so even a second copy shows that this way works.
     if (route instanceof Session) session.follow(route);
-    if (!session.admit(packet)) return this.kernel.count('datagrams_repeated');
+    if (!session.admit(packet)) return 'datagrams_repeated';
     if (packet === session.newestPacket) {
       if (!session.isRecent(session.heardAtMs)) this.#resume(session);
       session.follow(route);
@@ -89,10 +101,11 @@ export class Receiver {
     for (let at: number = PACKET.frames; at < body.length && session.state === 'open';) {
       const start = at + FRAME_HEADER_BYTES;
       const end = start + read16(body, at + 1);
-      if (end > body.length) return this.kernel.count('datagrams_malformed');
+      if (end > body.length) return 'datagrams_malformed';
       this.#onFrame(session, body[at], body, start, end, route);
       at = end;
     }
+    return undefined;
   }
 
   /** A frame that is too short, or of a type from a later release, is skipped. */
@@ -113,9 +126,14 @@ export class Receiver {
       case FRAME.ack:
         if (end - at < ACK.bitmap) return;
         this.transmitter.list(session);
-        return session.outbox.onAck(body, at, end);
-      case FRAME.close:
-        return this.sessions.end(session);
+        {
+          session.outbox.onAck(body, at, end);
+          return;
+        }
+      case FRAME.close: {
+        this.sessions.end(session);
+        return;
+      }
       default:
         if (!(route instanceof Session)) this.#onRelayFrame(session, type, body.subarray(at, end));
     }
@@ -144,24 +162,24 @@ export class Receiver {
     this.transmitter.list(session);
   }
 
-  #onOtherVersion(version: number, route: Route): void {
+  #onOtherVersion(version: number, route: Route): Refusal {
     const speaks = `speaks version ${String(version)} of the protocol, and this node version ${String(VERSION)}`;
-    this.kernel.count('datagrams_foreign');
     this.#noteTrouble(route, `it ${speaks}`);
     this.kernel.warn(
       'VERSION_MISMATCH',
       `${describe(route)} ${speaks}. Run releases of saclm that speak the same version on all nodes.`,
     );
+    return 'datagrams_foreign';
   }
 
-  #onForgery(route: Route): void {
-    this.kernel.count('datagrams_unauthentic');
+  #onForgery(route: Route): Refusal {
     this.#noteTrouble(route, 'its datagrams do not authenticate, so its secret or cluster name differs');
     this.kernel.warn(
       'WRONG_SECRET',
       `${describe(route)} sends datagrams that do not authenticate. If it belongs to this cluster, give it the same ` +
         'secret and cluster name as this node.',
     );
+    return 'datagrams_unauthentic';
   }
 
   #noteTrouble(route: Route, clause: string): void {

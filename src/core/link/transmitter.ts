@@ -132,7 +132,10 @@ export class Transmitter {
   #sendPacket(session: Session): void {
     const datagram = this.#seal(session);
     const { path, relay } = session;
-    if (path && session.isDirect) return this.#emit(path, datagram);
+    if (path && session.isDirect) {
+      this.#emit(path, datagram);
+      return;
+    }
 
     const { nowMs, leaseMs } = this.kernel;
     const proven = relay?.isDirect && session.isRecent(session.heardByRelayAtMs);

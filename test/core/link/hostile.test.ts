@@ -159,3 +159,24 @@ test('garbage behind the seal harms no other session', () => {
   network.until(() => b.mail.at(-1) === 'unharmed', BEAT);
   expect(b.story).not.toContain('closed a');
 });
+
+test('a confirm that is held back for 4 L opens nothing', () => {
+  const network = new Network();
+  const [a, b] = [network.start('a'), network.start('b')];
+  a.dial(b);
+  network.until(() => network.sent.length === 2);
+  network.cut(a, b);
+  network.run(4 * L + 2 * BEAT);
+  network.inject(b, network.sent.find((sent) => kindOf(sent) === KIND.confirm)!.bytes);
+  expect(b.story).toEqual([]);
+});
+
+test('a replayed challenge does not pass for a sign that a cut path works', () => {
+  const { network, a, b, recorded } = recording();
+  network.stop(b);
+  for (let round = 0; round < 9; round++) {
+    network.run(L / 2);
+    for (const sent of recorded) if (kindOf(sent) === KIND.challenge) network.inject(a, sent.bytes, sent.from);
+  }
+  expect(a.knows(b)).toBe(false);
+});
