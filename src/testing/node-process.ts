@@ -19,6 +19,7 @@ export type HoldUp = 'pause' | 'block' | 'suspend';
 
 /** One boot: a real engine and a real node, on two simulated threads. It is the node's platform. */
 export class NodeProcess implements Platform {
+  readonly simulated = true;
   readonly config: EngineConfig;
   readonly engine: Engine;
   readonly node: ClusterNode;
