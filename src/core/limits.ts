@@ -42,7 +42,8 @@ export const LIMITS = {
   voterOrders: 64,
   seeds: 4096,
   members: 4096,
-  departedNames: 1024,
+  /** Former members that the record remembers. Every joining node is sent them. */
+  departedNames: 256,
 
   // CLM
   pendingCallbacks: 10_000,

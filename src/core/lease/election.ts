@@ -2,9 +2,10 @@
 // (Chockler, Malkhi and Reiter), asked and answered in heartbeats. It gives progress only; ranks give safety.
 import type { Kernel } from '../kernel.js';
 import type { Hearing } from '../partition/hearing.js';
-import { CONTENDING, HOLDING, NO_CLAIM, URGENT } from '../partition/heartbeat.js';
+import { URGENT } from '../partition/heartbeat.js';
 import type { Heartbeats } from '../partition/heartbeats.js';
 import type { Neighbor } from '../partition/neighbor.js';
+import { CONTENDING, HOLDING, NO_CLAIM, type Claim } from '../partition/standing.js';
 import type { Timer } from '../timers.js';
 import { backoffMs } from './backoff.js';
 import { Tally } from './tally.js';
@@ -179,7 +180,7 @@ export class Election {
     this.#setClaim(NO_CLAIM);
   }
 
-  #setClaim(claim: typeof NO_CLAIM | typeof CONTENDING | typeof HOLDING): void {
+  #setClaim(claim: Claim): void {
     this.heartbeats.declare({ claim });
     if (this.holding === (claim === HOLDING)) return;
     this.holding = claim === HOLDING;

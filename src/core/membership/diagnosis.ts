@@ -1,5 +1,6 @@
 import type { Layers } from '../layers.js';
 import type { ListedVoter } from '../io.js';
+import { NO_CLAIM } from '../partition/standing.js';
 import { totalVotes } from '../record/quorum.js';
 import { FEW_VOTERS } from '../voters/steward.js';
 import type { EngineStatus, NodeEvent } from './events.js';
@@ -7,6 +8,7 @@ import type { EngineStatus, NodeEvent } from './events.js';
 /** Works out where the node stands, in sentences that name the nodes concerned, and tells the application. */
 export class Diagnosis {
   #last: EngineStatus | undefined;
+  #publishedAtMs = -Infinity;
   #hadQuorum = false;
   /** The coordinator gets no answer at this node's advertised address. */
   unreachable = false;
@@ -18,8 +20,15 @@ export class Diagnosis {
     const { kernel } = layers;
     const timer = kernel.timer(() => this.#publish());
     const soon = (): void => timer.soon();
-    kernel.signals.on('hearing', soon).on('joined', soon).on('left', soon).on('contact', soon).on('snapshot', soon);
-    kernel.signals.on('pulse', () => this.#last?.reason !== undefined && soon());
+    let changed = true;
+    kernel.signals.on('joined', soon).on('left', soon).on('contact', soon).on('snapshot', soon);
+    kernel.signals.on('hearing', () => (changed = true));
+    kernel.signals.on('pulse', () => {
+      // What the link knows of silent addresses changes with no signal.
+      const isStale = this.#last?.reason !== undefined && kernel.nowMs - this.#publishedAtMs > kernel.leaseMs / 3;
+      if (changed || isStale || this.#last?.counts === false) soon();
+      changed = false;
+    });
   }
 
   get reason(): string {
@@ -30,7 +39,7 @@ export class Diagnosis {
     const { kernel, hearing, presence, replica } = this.layers;
     const { epoch } = replica;
     const serving = epoch && hearing.get(epoch.boot);
-    const coordinator = serving?.heard && serving.standing.claim !== 0 ? serving.name : undefined;
+    const coordinator = serving?.heard && serving.standing.claim !== NO_CLAIM ? serving.name : undefined;
     const noVote = this.#whyNoVote();
     const noQuorum = this.#whyNoQuorum();
     const noCoordinator = coordinator === undefined ? 'The voters are choosing a coordinator.' : undefined;
@@ -43,6 +52,7 @@ export class Diagnosis {
 
     if (this.#hadQuorum && noQuorum !== undefined && !hearing.self.standing.leaving) kernel.warn('NO_QUORUM', noQuorum);
     this.#hadQuorum = noQuorum === undefined;
+    this.#publishedAtMs = kernel.nowMs;
     const last = this.#last;
     if (last && status.reason === last.reason && coordinator === last.coordinator && status.counts === last.counts)
       return;
@@ -75,7 +85,10 @@ export class Diagnosis {
     const reforms = kernel.config.mode === 'fixed' && !heard.some((other) => other.standing.established);
     const wayOut = reforms || replica.generation === 0 ? '' : ' If they are gone for good, call admin.recover().';
     if (present < needed) return `${count}; ${this.#describeSilence(silent)}${wayOut}`;
-    const blank = heard.filter((other) => other.onPanel && franchise.votesOf(other) === 0).map(({ name }) => name);
+    const blank = heard
+      .filter((other) => other.onPanel && franchise.votesOf(other) === 0)
+      .map(({ name }) => name)
+      .sort();
     if (reforms || stranger) {
       return `The cluster is forming among ${heard.map(({ name }) => name).join(', ')}, which takes about ${String(kernel.leaseMs)} ms.`;
     }

@@ -15,6 +15,7 @@ export class Hearing {
   readonly #neighbors = new Map<BootId, Neighbor>();
   readonly #expiry: Timer;
   readonly #change: Timer;
+  #heardPanel: readonly Neighbor[] | undefined;
   #panelNames: ReadonlySet<string> = new Set();
 
   constructor(
@@ -47,8 +48,9 @@ export class Hearing {
     return this.#neighbors.values();
   }
 
-  heardPanel(): Neighbor[] {
-    return this.panel.filter((neighbor) => neighbor.heard);
+  /** The same array until it changes. */
+  heardPanel(): readonly Neighbor[] {
+    return (this.#heardPanel ??= this.panel.filter((neighbor) => neighbor.heard));
   }
 
   hears(boot: BootId): boolean {
@@ -76,6 +78,7 @@ export class Hearing {
     if (echoMs > neighbor.echoMs) neighbor.echoMs = echoMs;
     if (neighbor.heard || neighbor.standing.gone || this.heardUntilMs(neighbor) <= this.kernel.nowMs) return false;
     neighbor.heard = true;
+    if (neighbor.onPanel) this.#heardPanel = undefined;
     this.#expiry.by(this.heardUntilMs(neighbor));
     this.changed();
     return true;
@@ -94,6 +97,7 @@ export class Hearing {
     const untilMs = this.heardUntilMs(neighbor);
     if (untilMs > this.kernel.nowMs && !neighbor.standing.gone) return;
     neighbor.heard = false;
+    if (neighbor.onPanel) this.#heardPanel = undefined;
     const lostAtMs = Math.min(untilMs, this.kernel.nowMs);
     if (lostAtMs >= this.quiescesUntilMs(neighbor)) neighbor.lostAtMs = lostAtMs;
     this.changed();
@@ -122,6 +126,7 @@ export class Hearing {
     for (const neighbor of this.#neighbors.values()) {
       neighbor.onPanel = neighbor === this.self || this.#panelNames.has(neighbor.name);
     }
+    this.#heardPanel = undefined;
     this.panel = [...this.#neighbors.values()].filter((neighbor) => neighbor.onPanel);
   }
 }

@@ -2,17 +2,9 @@ import type { Kernel } from '../kernel.js';
 import type { Channel, Peer, Post } from '../post.js';
 import type { Timer } from '../timers.js';
 import type { Hearing } from './hearing.js';
-import {
-  ANSWER,
-  heartbeatShape,
-  ROUTINE,
-  URGENT,
-  type Grant,
-  type Heartbeat,
-  type Standing,
-  type Urgency,
-} from './heartbeat.js';
+import { ANSWER, heartbeatShape, ROUTINE, URGENT, type Grant, type Heartbeat, type Urgency } from './heartbeat.js';
 import type { Neighbor } from './neighbor.js';
+import { packStanding, unpackStanding, type PackedStanding, type Standing } from './standing.js';
 
 export const BEATS_PER_LEASE = 10;
 /** In heartbeats: an echo older than this means that one was lost, and the next asks for an answer at once. */
@@ -37,6 +29,7 @@ export class Heartbeats {
   readonly #pulse: Timer;
   readonly #sending: Timer;
   #owed: Neighbor[] = [];
+  #packed: PackedStanding | undefined;
 
   constructor(
     private readonly kernel: Kernel,
@@ -62,8 +55,11 @@ export class Heartbeats {
   /** Changes this node's standing, and tells the panel at once if anything differs. */
   declare(changes: Partial<Standing>): void {
     const { self } = this.hearing;
-    const keys = Object.keys(changes) as (keyof Standing)[];
-    if (keys.every((key) => isSame(changes[key], self.standing[key]))) return;
+    let key: keyof Standing;
+    let differs = false;
+    for (key in changes) differs ||= !isSame(changes[key], self.standing[key]);
+    if (!differs) return;
+    this.#packed = undefined;
     self.standing = { ...self.standing, ...changes };
     self.standingVersion++;
     this.beatPanel(ROUTINE);
@@ -118,7 +114,7 @@ export class Heartbeats {
       this.riders.index(),
       standingVersion,
       to.standingVersion,
-      to.acknowledgedVersion === standingVersion ? null : standing,
+      to.acknowledgedVersion === standingVersion ? null : (this.#packed ??= packStanding(standing)),
       this.riders.grantFor(to),
       this.riders.supportFor(to),
     ]);
@@ -132,7 +128,7 @@ export class Heartbeats {
     neighbor.acknowledgedVersion = acknowledgedVersion;
     if (version > neighbor.standingVersion) {
       if (!standing) return;
-      neighbor.standing = standing;
+      neighbor.standing = unpackStanding(standing);
       neighbor.standingVersion = version;
       this.hearing.changed();
     }
@@ -151,6 +147,8 @@ export class Heartbeats {
 }
 
 export function isSame(one: unknown, other: unknown): boolean {
-  if (!Array.isArray(one) || !Array.isArray(other)) return one === other;
-  return one.length === other.length && one.every((item, at) => item === other[at]);
+  if (one === other) return true;
+  if (!Array.isArray(one) || !Array.isArray(other) || one.length !== other.length) return false;
+  for (let at = 0; at < one.length; at++) if (one[at] !== other[at]) return false;
+  return true;
 }

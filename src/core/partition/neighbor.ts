@@ -1,5 +1,6 @@
 import type { Peer } from '../post.js';
-import { FIRST_STANDING, type Urgency } from './heartbeat.js';
+import type { Urgency } from './heartbeat.js';
+import { FIRST_STANDING } from './standing.js';
 
 /** What this node knows of one boot from its heartbeats. A node is its own neighbor too. */
 export class Neighbor implements Peer {

@@ -60,7 +60,7 @@ export class ListedFormation {
   #decide(): void {
     const { nowMs, leaseMs, config } = this.kernel;
     const allies = this.#allies();
-    if (!this.#isMajority(allies)) {
+    if (allies.length === 0 || !this.#isMajority(allies)) {
       this.#neededSinceMs = Infinity;
       return this.heartbeats.declare({ forming: null, pledge: 0 });
     }

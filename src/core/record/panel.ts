@@ -4,6 +4,7 @@ import type { Link } from '../link/link.js';
 import type { Hearing } from '../partition/hearing.js';
 import { isSame } from '../partition/heartbeats.js';
 import type { TimedPartition } from '../partition/timed-partition.js';
+import type { Peer } from '../post.js';
 import { pendingSet } from './quorum.js';
 import type { Replica } from './replica.js';
 
@@ -27,9 +28,12 @@ export class Panel {
     private readonly partition: TimedPartition,
     private readonly replica: Replica,
   ) {
+    let relays: readonly Peer[] = [];
     kernel.signals.on('hearing', () => {
       this.refresh();
-      link.setRelays(hearing.heardPanel().flatMap((neighbor) => (neighbor === hearing.self ? [] : [neighbor.boot])));
+      if (relays === hearing.heardPanel()) return;
+      relays = hearing.heardPanel();
+      link.setRelays(relays.filter((neighbor) => neighbor !== hearing.self).map(({ boot }) => boot));
     });
   }
 
