@@ -1,5 +1,65 @@
 import type { Cluster } from '../cluster.js';
+import type { Channel } from '../post.js';
+import { Agent } from './agent.js';
+import { Chores } from './chores.js';
+import { LockEpoch, UNBLEMISHED } from './lock-epoch.js';
+import { LOCKS_PORT, type ApplicationOp, type Batch, type EngineOp } from './port.js';
+import { Queries } from './queries.js';
+import { TOKEN_CEILING } from './tokens.js';
+import { isLockMessage, TO_COORDINATOR, type LockMessage } from './wire.js';
 
+/** Gives an engine its locks: an agent while it is a member, and the table while it coordinates. */
 export function serveLocks(cluster: Cluster): void {
-  void cluster;
+  const { kernel, post, record, member, coordinator, roster } = cluster;
+  const { signals } = kernel;
+  let agent: Agent | undefined;
+  let epoch: LockEpoch | undefined;
+  record.declare(TOKEN_CEILING, UNBLEMISHED);
+
+  const channel: Channel<LockMessage> = post.channel('locks', isLockMessage, (from, message) => {
+    if ('type' in message) {
+      if (message.type === 'page') queries.receive(message);
+      else if (message.epoch === epoch?.number) epoch.census.receive(from.boot, message);
+    } else if (message[0] === TO_COORDINATOR) {
+      if (message[1] === epoch?.number) epoch.receive(from, message[2], message[3]);
+    } else if (message[2] === agent?.incarnation) {
+      agent.receive(from, message[1], message[3]);
+    } else {
+      kernel.count('lock_batches_stale');
+    }
+  });
+
+  const agentFlushing = kernel.timer(() => agent?.flush());
+  const queries = new Queries(cluster, channel, () => agent?.flush());
+  const emit = kernel.port<Batch<EngineOp>>(LOCKS_PORT, (batch: Batch<ApplicationOp>) => {
+    if (batch[0] === agent?.incarnation) agent.command(batch[1]);
+  });
+  const report = (): void => member.contact && agent?.reportTo(member.contact);
+  signals.on('contact', report).on('joined', () => {
+    agent = member.incarnation && new Agent(member.incarnation.id, cluster, channel, emit, agentFlushing);
+    report();
+  });
+  signals.on('left', () => {
+    agent?.part();
+    agent = undefined;
+  });
+
+  const chores = new Chores(kernel);
+  const epochFlushing = kernel.timer(() => epoch?.flush());
+  signals.on('epochStarted', () => {
+    if (coordinator.epoch !== undefined) epoch = new LockEpoch(coordinator.epoch, cluster, channel, chores, epochFlushing);
+  });
+  signals.on('epochEnded', () => {
+    epoch = undefined;
+    chores.clear();
+  });
+  signals.on('entry', (entry) => epoch?.onEntry(entry));
+  signals.on('draft', (draft) => epoch?.draft(draft));
+  signals.on('viewDrafted', (draft, change) => epoch?.draftView(draft, change));
+  roster.addLaggards(() => epoch?.laggards() ?? []);
+
+  signals.on('closed', (peer) => {
+    agent?.onClosed(peer);
+    epoch?.onClosed(peer);
+  });
 }

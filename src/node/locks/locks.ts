@@ -1,8 +1,152 @@
+import { childScope, keyOf, ROOT_SCOPE, spaceScope } from '../../core/locks/keys.js';
+import { EXCLUSIVE } from '../../core/locks/modes.js';
+import { PLAIN, type Terms } from '../../core/locks/wire.js';
 import type { Session } from '../session.js';
+import type { WaitOptions } from '../types.js';
+import { checkWaitOptions, waitFor, type Waiter } from '../waits.js';
+import { checkKey, checkName, invalid, parseMode, parseRange, show } from './arguments.js';
+import type { Broker } from './broker.js';
+import type { Request } from './claim.js';
+import { HeldLock } from './held-lock.js';
+import { installLockService, type LockService } from './service.js';
+import type { Lock, LockFilter, LockOptions, Locks, LockSnapshot } from './types.js';
 
-/** @public */
-export type Locks = object;
+export type { Locks } from './types.js';
+
+type Work<T> = (lock: Lock) => T | Promise<T>;
+
+const TRYING: Terms = [true, PLAIN[1], PLAIN[2], PLAIN[3]];
 
 export function createLocks(session: Session): Locks {
-  return session;
+  return new LockSpace(installLockService(session), ROOT_SCOPE);
+}
+
+class LockSpace implements Locks {
+  readonly #service: LockService;
+  readonly #broker: Broker;
+  readonly #scope: string;
+
+  constructor(service: LockService, scope: string) {
+    this.#service = service;
+    this.#broker = service.broker;
+    this.#scope = scope;
+  }
+
+  acquire(name: string, options?: LockOptions): Promise<HeldLock> {
+    return this.#acquire(name, options, false) as Promise<HeldLock>;
+  }
+
+  tryAcquire(name: string, options?: LockOptions): Promise<Lock | undefined> {
+    return this.#acquire(name, options, true);
+  }
+
+  async withLock<T>(name: string, second: LockOptions | Work<T> | undefined, third?: Work<T>): Promise<T> {
+    const work = typeof second === 'function' ? second : third;
+    if (typeof work !== 'function') throw invalid('withLock takes the function to run as its last argument.');
+    if (work === second && third !== undefined) throw invalid('withLock takes its options before the function to run.');
+    const lock = await this.acquire(name, typeof second === 'function' ? undefined : second);
+    let result: T;
+    try {
+      if (!lock.held) throw lock.lostError();
+      result = await work(lock);
+    } finally {
+      void lock.release();
+    }
+    if (lock.wasLost) throw lock.lostError();
+    return result;
+  }
+
+  acquireAll(names: readonly string[], options?: LockOptions): Promise<Lock[]> {
+    return waitFor(this.#broker.session, options, (waiter: Waiter<Lock[]>) => {
+      const given: unknown = names;
+      if (!Array.isArray(given)) throw invalid(`acquireAll takes an array of names, not ${show(names)}.`);
+      const wanted = [...names];
+      // One order for every caller is what rules out a deadlock.
+      const requests = [...new Set(wanted)].map((name) => this.#requestOf(name, options, false));
+      requests.sort((one, other) => (one.key < other.key ? -1 : 1));
+      const controller = new AbortController();
+      const deliver = (locks: Map<string, Lock>): void => waiter.resolve(wanted.flatMap((name) => locks.get(name) ?? []));
+      this.#acquireInOrder(requests, controller.signal, deliver).catch((error: unknown) => waiter.reject(error));
+      return {
+        unmet: `not all of ${String(requests.length)} locks granted`,
+        abandon: (error) => void controller.abort(error),
+      };
+    });
+  }
+
+  async query(filter?: LockFilter & WaitOptions, options?: WaitOptions): Promise<LockSnapshot> {
+    const given: unknown = filter;
+    if (given !== undefined && (typeof given !== 'object' || given === null)) {
+      throw invalid(`A query's filter is an object such as { prefix: 'jobs/' }, not ${show(filter)}.`);
+    }
+    const { prefix = '' } = filter ?? {};
+    if (prefix !== '') checkName(prefix, "A query's prefix");
+    this.#broker.flush();
+    return this.#service.inquiries.ask(this.#scope, checkKey(keyOf('', prefix)), options ?? filter);
+  }
+
+  space(name: string): Locks {
+    checkName(name, "A space's name");
+    return new LockSpace(this.#service, checkKey(spaceScope(this.#scope, name)));
+  }
+
+  /** Not an async function, which would cost every cached grant a second promise. */
+  #acquire(name: string, options: LockOptions | undefined, tries: boolean): Promise<HeldLock | undefined> {
+    try {
+      return this.#broker.acquire(this.#requestOf(name, options, tries), options);
+    } catch (error) {
+      return Promise.reject(error as Error);
+    }
+  }
+
+  /** Starts again if the node loses its membership, and with it the first locks, before it has the last. */
+  async #acquireInOrder(
+    requests: readonly Request[],
+    signal: AbortSignal,
+    deliver: (locks: Map<string, Lock>) => void,
+  ): Promise<void> {
+    const locks = new Map<string, Lock>();
+    try {
+      while (locks.size < requests.length) {
+        for (const request of requests) {
+          const lock = await this.#broker.acquire(request, { signal });
+          if (lock) locks.set(request.name, lock);
+          const [first] = locks.values();
+          signal.throwIfAborted();
+          if (first?.held) continue;
+          releaseAll(locks);
+          break;
+        }
+      }
+    } catch (error) {
+      releaseAll(locks);
+      throw error;
+    }
+    deliver(locks);
+  }
+
+  #requestOf(name: string, options: LockOptions | undefined, tries: boolean): Request {
+    checkName(name, "A lock's name");
+    checkWaitOptions(options as unknown);
+    const scope = this.#scope;
+    const parent = options?.parent === undefined ? undefined : this.#checkParent(options.parent);
+    const onBlocking = options?.onBlocking;
+    if (onBlocking !== undefined && typeof onBlocking !== 'function') throw invalid('onBlocking must be a function.');
+    const key = checkKey(keyOf(parent ? childScope(parent.request.key) : scope, name));
+    const mode = options?.mode === undefined ? EXCLUSIVE : parseMode(options.mode);
+    let terms = tries ? TRYING : null;
+    if (options?.range !== undefined) terms = [tries, 0, ...parseRange(options.range)];
+    return { name, scope, key, mode, terms, parent, onBlocking };
+  }
+
+  #checkParent(parent: unknown): HeldLock {
+    const isOurs = parent instanceof HeldLock && parent.session === this.#broker.session;
+    if (isOurs && parent.request.scope === this.#scope) return parent;
+    throw invalid('parent must be a lock that this node has acquired in the same space.');
+  }
+}
+
+function releaseAll(locks: Map<string, Lock>): void {
+  for (const lock of locks.values()) void lock.release();
+  locks.clear();
 }

@@ -1,0 +1,77 @@
+import type { Kernel } from '../kernel.js';
+import type { Table } from '../record/entry.js';
+import { natural } from '../shape.js';
+
+/** One row, under the key SOLE: no token above it has been handed out. */
+export const TOKEN_CEILING: Table<number> = { name: 'tokens', row: natural, reach: 'applications', inherited: true };
+
+export const TOKENS_PER_MS = 4096;
+export const TOKEN_ORIGIN_MS = Date.UTC(2026, 0, 1);
+/** A wall clock that is set absurdly far ahead still leaves half of the safe integers. */
+const HIGHEST_BY_CLOCK = 2 ** 52;
+/** In L. A new generation grants nothing for L, which outwaits this and a clock that is L/2 behind. */
+const LEAD = 0.25;
+/** A cluster of one forms at once, so only the time that a restart takes can be borrowed. */
+const LEAD_ALONE_MS = 2;
+
+/** One epoch's supply of fencing tokens. They may be drawn past the ceiling, but not sent until it has caught up. */
+export class Tokens {
+  /** No claim that has ended used a higher one. */
+  last: number;
+  drawn = 0;
+  #raisedAtMs: number;
+
+  constructor(
+    private readonly kernel: Kernel,
+    private ceiling: number,
+  ) {
+    this.last = Math.max(ceiling + 1, this.#byClock(0));
+    this.#raisedAtMs = kernel.nowMs;
+  }
+
+  get covered(): boolean {
+    return this.last <= this.ceiling;
+  }
+
+  draw(): number {
+    this.drawn++;
+    return ++this.last;
+  }
+
+  /** A cached claim has counted this far. */
+  note(token: number): void {
+    this.last = Math.max(this.last, Math.min(token, this.ceiling));
+  }
+
+  /** A member has gone that may have counted up to the ceiling. */
+  skipRange(): void {
+    this.last = Math.max(this.last, this.ceiling + 1);
+  }
+
+  committed(ceiling: number): void {
+    if (ceiling === this.ceiling) return;
+    this.ceiling = ceiling;
+    this.#raisedAtMs = this.kernel.nowMs;
+  }
+
+  /** The ceiling to write now, if the range runs low or is about to be skipped, and the clock allows a useful step. */
+  nextCeiling(skipping = false): number | undefined {
+    const { config, leaseMs, nowMs } = this.kernel;
+    const leadMs = config.mode === 'alone' ? LEAD_ALONE_MS : LEAD * leaseMs;
+    const remaining = skipping ? 0 : this.ceiling - this.last;
+    if (remaining > (leadMs * TOKENS_PER_MS) / 2) return undefined;
+    let allowed = this.#byClock(leadMs);
+    if (allowed < this.ceiling || allowed === 0 || allowed === HIGHEST_BY_CLOCK) {
+      // The wall clock is no guide, so the monotonic one sets the pace.
+      allowed = Math.max(allowed, this.ceiling + Math.floor(Math.min(nowMs - this.#raisedAtMs, leadMs) * TOKENS_PER_MS));
+    }
+    // A wall clock that has stepped back since the epoch began must not leave the ceiling far below its start.
+    if (this.last - allowed > leadMs * TOKENS_PER_MS) allowed = this.last;
+    return allowed - this.ceiling > Math.max(remaining, 0) ? allowed : undefined;
+  }
+
+  #byClock(leadMs: number): number {
+    const sinceOriginMs = Math.max(0, this.kernel.wallMs + leadMs - TOKEN_ORIGIN_MS);
+    return Math.min(Math.floor(sinceOriginMs * TOKENS_PER_MS), HIGHEST_BY_CLOCK);
+  }
+}

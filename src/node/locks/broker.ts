@@ -1,0 +1,210 @@
+import { LOCK_LIMITS } from '../../core/locks/limits.js';
+import {
+  BLOCKING,
+  CREDIT,
+  LOCKS_PORT,
+  RELEASED_ALL,
+  UNCACHED,
+  type ApplicationOp,
+  type Batch,
+  type EngineOp,
+} from '../../core/locks/port.js';
+import { TOKEN_CEILING } from '../../core/locks/tokens.js';
+import { GRANTED, REFUSED, type Op } from '../../core/locks/wire.js';
+import type { LeaveReason } from '../../core/membership/members.js';
+import { SOLE } from '../../core/record/charter.js';
+import { ClusterError } from '../errors.js';
+import type { Session } from '../session.js';
+import type { WaitOptions } from '../types.js';
+import { waitFor, type Waiter } from '../waits.js';
+import { invalid } from './arguments.js';
+import type { Claim, Pending, Request } from './claim.js';
+import { areWaitsTraced, traceWait } from './diagnostics.js';
+import { HeldLock, MEMBERSHIP_ENDED } from './held-lock.js';
+import { Holdings } from './holdings.js';
+import { Pacer } from './pacer.js';
+import type { Dependent } from './ties.js';
+import { Uplink } from './uplink.js';
+
+type Outcome = HeldLock | undefined;
+
+/** Takes a node's requests for locks, and sees them through its incarnations. */
+export class Broker {
+  #holdings: Holdings | undefined;
+  /** Requests that wait for an incarnation. */
+  readonly #unsent = new Set<Pending>();
+  readonly #pacer: Pacer;
+  #ceiling = 0;
+
+  constructor(readonly session: Session) {
+    const send = session.port<Batch<ApplicationOp>>(LOCKS_PORT, (batch: Batch<EngineOp>) => {
+      for (const op of batch[1]) if (batch[0] === this.#holdings?.incarnation) this.#onEvent(this.#holdings, op);
+    });
+    this.#pacer = new Pacer(session.platform);
+    const { signals } = session;
+    signals.on('entry', () => (this.#ceiling = session.tables.get(TOKEN_CEILING, SOLE) ?? 0));
+    signals.on('joined', () => {
+      if (!session.incarnation) return;
+      const { id, deadline } = session.incarnation;
+      this.#holdings = new Holdings(session, id, deadline, new Uplink((ops) => send([id, ops])));
+      for (const pending of this.#unsent) this.#holdings.ask(pending);
+      this.#unsent.clear();
+    });
+    signals.on('left', (reason) => this.#onLeft(reason));
+    signals.on('closing', () => {
+      for (const { waiter } of this.#unsent) waiter.reject(session.closedError());
+      this.#unsent.clear();
+    });
+  }
+
+  /** Gives undefined only for a request that will not queue. May throw. */
+  acquire(request: Request, options: WaitOptions | undefined): Promise<Outcome> {
+    const { session } = this;
+    const holdings = this.#holdings;
+    options?.signal?.throwIfAborted();
+    if (session.closing) throw session.closedError();
+    if (request.parent?.held === false) throw request.parent.lostError();
+    const nowMs = session.platform.nowMs();
+    if (holdings?.deadline.holds(nowMs)) {
+      const claim = holdings.uplink.congested ? undefined : holdings.reuse(request, this.#ceiling);
+      const lock = claim && new HeldLock(claim, request);
+      if (lock) return this.#pacer.isDue(nowMs) ? this.#afterTurn(lock, options) : Promise.resolve(lock);
+    } else if (request.terms?.[0]) {
+      throw this.#notMemberError();
+    }
+    if ((holdings?.claims ?? this.#unsent).size >= LOCK_LIMITS.claimsPerNode) {
+      const most = String(LOCK_LIMITS.claimsPerNode);
+      throw new ClusterError('LIMIT', `A node may hold and await ${most} locks at once. Release some first.`);
+    }
+    if (areWaitsTraced()) return traceWait(session.config.name, request, () => this.#wait(request, options));
+    return this.#wait(request, options);
+  }
+
+  /** Sends at once what would have gone at the end of this microtask. */
+  flush(): void {
+    this.#holdings?.uplink.flush();
+  }
+
+  async #afterTurn(lock: HeldLock, options: WaitOptions | undefined): Promise<Outcome> {
+    await new Promise<void>((resolve) => this.session.platform.nextTurn(resolve));
+    if (lock.held && !options?.signal?.aborted) return lock;
+    await lock.release();
+    return this.acquire(lock.request, options);
+  }
+
+  #wait(request: Request, options: WaitOptions | undefined): Promise<Outcome> {
+    if (options?.timeoutMs === undefined && !options?.signal && !request.parent) {
+      return new Promise((resolve, reject) => this.#submit({ request, waiter: { resolve, reject }, claim: undefined }));
+    }
+    return waitFor<Outcome>(this.session, options, (waiter) => {
+      const dependents = request.parent?.ties.dependents;
+      const untied: Waiter<Outcome> = {
+        resolve: (lock) => (dependents?.delete(dependent), waiter.resolve(lock)),
+        reject: (error) => (dependents?.delete(dependent), waiter.reject(error)),
+      };
+      const pending: Pending = { request, waiter: untied, claim: undefined };
+      const dependent: Dependent = {
+        lose: () => {
+          this.#withdraw(pending);
+          untied.reject(this.session.closing ? this.session.closedError() : request.parent?.lostError());
+        },
+      };
+      dependents?.add(dependent);
+      this.#submit(pending);
+      return {
+        unmet: `${request.terms?.[1] ? 'a permit of semaphore' : 'lock'} '${request.name}' not granted`,
+        abandon: () => {
+          dependents?.delete(dependent);
+          this.#withdraw(pending);
+          return undefined;
+        },
+      };
+    });
+  }
+
+  #submit(pending: Pending): void {
+    if (this.#holdings) this.#holdings.ask(pending);
+    else this.#unsent.add(pending);
+  }
+
+  #withdraw(pending: Pending): void {
+    const { claim } = pending;
+    this.#unsent.delete(pending);
+    if (!claim) return;
+    claim.pending = pending.claim = undefined;
+    claim.holdings.giveUp(claim, null);
+  }
+
+  #onEvent(holdings: Holdings, op: EngineOp): void {
+    if (op[0] === CREDIT) return holdings.uplink.credit(op[1]);
+    const claim = holdings.claims.get(op[1]);
+    if (!claim) return;
+    switch (op[0]) {
+      case GRANTED:
+        return op[2] === 0 ? this.#onGranted(claim, op) : claim.lock?.onConverted(op[2], op);
+      case REFUSED:
+        return op[2] === 0 ? this.#onRefused(claim, op[3]) : claim.lock?.onConverted(op[2], undefined);
+      case BLOCKING:
+        return this.#tellLater(claim.lock, op[2]);
+      case UNCACHED:
+        return holdings.forget(claim);
+    }
+  }
+
+  #onGranted(claim: Claim, op: Op<typeof GRANTED>): void {
+    const { pending } = claim;
+    // A grant that comes after the deadline is void. The wait goes on in the next incarnation.
+    if (!pending || !claim.holdings.live) return;
+    claim.pending = pending.claim = undefined;
+    claim.token = op[3];
+    claim.version = op[3] - op[4];
+    claim.value = op[5];
+    claim.suspect = op[6];
+    const lock = new HeldLock(claim, pending.request);
+    pending.waiter.resolve(lock);
+    this.#tellLater(lock, op[7]);
+  }
+
+  /** In a later turn, so that the caller has the lock in hand before it is asked to give it up. */
+  #tellLater(lock: HeldLock | undefined, wanted: number): void {
+    if (lock?.cares(wanted)) this.session.platform.nextTurn(() => lock.onBlocking(wanted));
+  }
+
+  #onRefused(claim: Claim, permits: number): void {
+    const { pending } = claim;
+    claim.holdings.forget(claim);
+    if (!pending) return;
+    pending.claim = undefined;
+    if (permits === 0) return pending.waiter.resolve(undefined);
+    const { name, terms } = pending.request;
+    const numbers = `${String(permits)} permits, not ${String(terms?.[1])}`;
+    pending.waiter.reject(invalid(`Semaphore '${name}' is in use with ${numbers}. Give it one number on every node.`));
+  }
+
+  #onLeft(reason: LeaveReason): void {
+    const holdings = this.#holdings;
+    if (!holdings) return;
+    this.#holdings = undefined;
+    const leaving = this.session.closing && reason === 'left';
+    const locks: HeldLock[] = [];
+    for (const { lock, pending } of holdings.claims.values()) {
+      if (lock) locks.push(lock);
+      if (!pending) continue;
+      pending.claim = undefined;
+      if (pending.request.terms?.[0] && !this.session.closing) pending.waiter.reject(this.#notMemberError());
+      else this.#unsent.add(pending);
+    }
+    holdings.claims.clear();
+    if (leaving) {
+      if (locks.filter((lock) => !lock.finish()).length === 0) holdings.uplink.add([RELEASED_ALL]);
+      holdings.uplink.credit(Infinity);
+    }
+    for (const lock of locks) lock.lose(leaving ? 'its node has left the cluster' : MEMBERSHIP_ENDED);
+  }
+
+  #notMemberError(): ClusterError {
+    const { config, status } = this.session;
+    const advice = 'Wait for ready(), or use acquire(), which waits by itself.';
+    return new ClusterError('NOT_MEMBER', `Node ${config.name} is not a member. ${status.reason ?? ''} ${advice}`);
+  }
+}

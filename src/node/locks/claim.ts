@@ -1,0 +1,50 @@
+import { isWhole, type Suspect, type Terms } from '../../core/locks/wire.js';
+import { excludesWriters, type Mode } from '../../core/locks/modes.js';
+import type { Waiter } from '../waits.js';
+import type { HeldLock } from './held-lock.js';
+import type { Holdings } from './holdings.js';
+import type { LockMode } from './types.js';
+
+/** One caller's wish for a lock, with its arguments checked. */
+export interface Request {
+  readonly name: string;
+  readonly scope: string;
+  readonly key: string;
+  readonly mode: Mode;
+  readonly terms: Terms | null;
+  readonly parent: HeldLock | undefined;
+  readonly onBlocking: ((wanted: LockMode) => void) | undefined;
+}
+
+/** A request until it is granted. It outlasts incarnations, with a new claim in each. */
+export interface Pending {
+  readonly request: Request;
+  readonly waiter: Waiter<HeldLock | undefined>;
+  claim: Claim | undefined;
+}
+
+/** What one incarnation has asked the coordinator for. Once granted it serves one lock after another, until it is given up. */
+export class Claim {
+  pending: Pending | undefined = undefined;
+  /** Unset while it is awaited or cached. */
+  lock: HeldLock | undefined = undefined;
+  /** Whether the cache has it under its key, in use or not. */
+  cached = false;
+  token = 0;
+  version = 0;
+  value: Uint8Array | null = null;
+  suspect: Suspect = null;
+
+  constructor(
+    readonly holdings: Holdings,
+    readonly id: number,
+    readonly key: string,
+    public mode: Mode,
+    readonly slot: number,
+  ) {}
+}
+
+/** A cached claim must know the value and the version without asking, so no other writer may get in beside it. */
+export function isCacheable({ mode, terms }: Request): boolean {
+  return excludesWriters(mode) && (terms === null || isWhole(terms));
+}

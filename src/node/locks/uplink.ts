@@ -1,0 +1,40 @@
+import { LOCK_LIMITS } from '../../core/locks/limits.js';
+import { Outbox } from '../../core/locks/outbox.js';
+import type { ApplicationOp } from '../../core/locks/port.js';
+
+const RESOLVED = Promise.resolve();
+
+/** The way to the engine. It batches what callers do together, and runs no further ahead than the engine allows. */
+export class Uplink {
+  readonly #outbox = new Outbox<ApplicationOp>();
+  #credit: number = LOCK_LIMITS.uncreditedOps;
+  #scheduled = false;
+
+  constructor(private readonly send: (ops: ApplicationOp[]) => void) {}
+
+  get congested(): boolean {
+    return this.#credit <= 0;
+  }
+
+  add(op: ApplicationOp): void {
+    this.#outbox.add(op);
+    if (this.#scheduled) return;
+    this.#scheduled = true;
+    void RESOLVED.then(this.flush);
+  }
+
+  credit(ops: number): void {
+    this.#credit += ops;
+    this.flush();
+  }
+
+  readonly flush = (): void => {
+    this.#scheduled = false;
+    while (!this.congested) {
+      const ops = this.#outbox.take();
+      if (!ops) return;
+      this.#credit -= ops.length;
+      this.send(ops);
+    }
+  };
+}
