@@ -5,18 +5,7 @@ import type { Mode } from './modes.js';
 import type { Owner } from './owner.js';
 import type { LockTable } from './table.js';
 import type { Tokens } from './tokens.js';
-import {
-  ACQUIRE,
-  CONVERT,
-  HOLDS,
-  LOWER,
-  PLAIN,
-  REFUSED,
-  RELEASE,
-  type Legacy,
-  type Op,
-  type Terms,
-} from './wire.js';
+import { ACQUIRE, CONVERT, HOLDS, LOWER, PLAIN, REFUSED, RELEASE, type Legacy, type Op, type Terms } from './wire.js';
 
 export type ClaimOp = Op<typeof ACQUIRE | typeof RELEASE | typeof CONVERT | typeof LOWER | typeof HOLDS>;
 
@@ -84,7 +73,8 @@ export class Desk {
     for (const entries of [conversions, known]) entries.sort((one, other) => rank(one) - rank(other));
     for (const entries of [conversions, known, deferred]) {
       for (const [claim, request] of entries) {
-        if (deferred.get(claim) === request && deferred.delete(claim)) this.#serve(claim, request.mode, request.position);
+        if (deferred.get(claim) === request && deferred.delete(claim))
+          this.#serve(claim, request.mode, request.position);
         yield;
       }
     }

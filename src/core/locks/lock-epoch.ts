@@ -139,7 +139,12 @@ export class LockEpoch {
     const { kernel, post } = this.cluster;
     let owner = this.#owners.get(incarnation);
     if (!owner) {
-      const line = new Line<CoordinatorOp>(post, this.channel, boot, (ops) => [TO_MEMBER, this.number, incarnation, ops]);
+      const line = new Line<CoordinatorOp>(post, this.channel, boot, (ops) => [
+        TO_MEMBER,
+        this.number,
+        incarnation,
+        ops,
+      ]);
       this.#owners.set(incarnation, (owner = new Owner(kernel, name, line, this.#onSend)));
     }
     if (revoked !== null) this.#seeOff(owner);

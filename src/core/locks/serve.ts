@@ -47,7 +47,8 @@ export function serveLocks(cluster: Cluster): void {
   const chores = new Chores(kernel);
   const epochFlushing = kernel.timer(() => epoch?.flush());
   signals.on('epochStarted', () => {
-    if (coordinator.epoch !== undefined) epoch = new LockEpoch(coordinator.epoch, cluster, channel, chores, epochFlushing);
+    if (coordinator.epoch !== undefined)
+      epoch = new LockEpoch(coordinator.epoch, cluster, channel, chores, epochFlushing);
   });
   signals.on('epochEnded', () => {
     epoch = undefined;

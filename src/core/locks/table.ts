@@ -5,16 +5,7 @@ import { Permits } from './permits.js';
 import { Queue } from './queue.js';
 import { Resource, UNKNOWN_FAILURE } from './resource.js';
 import type { Tree } from './stakes.js';
-import {
-  GRANTED,
-  isWhole,
-  QUEUED,
-  REFUSED,
-  type CoordinatorOp,
-  type HOLDS,
-  type Legacy,
-  type Op,
-} from './wire.js';
+import { GRANTED, isWhole, QUEUED, REFUSED, type CoordinatorOp, type HOLDS, type Legacy, type Op } from './wire.js';
 
 /** A member, as far as the table needs to know it. */
 export interface Claimant {

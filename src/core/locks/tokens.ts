@@ -63,7 +63,10 @@ export class Tokens {
     let allowed = this.#byClock(leadMs);
     if (allowed < this.ceiling || allowed === 0 || allowed === HIGHEST_BY_CLOCK) {
       // The wall clock is no guide, so the monotonic one sets the pace.
-      allowed = Math.max(allowed, this.ceiling + Math.floor(Math.min(nowMs - this.#raisedAtMs, leadMs) * TOKENS_PER_MS));
+      allowed = Math.max(
+        allowed,
+        this.ceiling + Math.floor(Math.min(nowMs - this.#raisedAtMs, leadMs) * TOKENS_PER_MS),
+      );
     }
     // A wall clock that has stepped back since the epoch began must not leave the ceiling far below its start.
     if (this.last - allowed > leadMs * TOKENS_PER_MS) allowed = this.last;

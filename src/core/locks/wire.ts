@@ -37,6 +37,7 @@ const termsShape = tuple(flag, natural, bound, bound);
 export type Terms = TypeOf<typeof termsShape>;
 /** Travels as null. */
 export const PLAIN: Terms = [false, 0, 0, Infinity];
+export const TRYING: Terms = [true, 0, 0, Infinity];
 const terms = nullable(termsShape);
 
 export function isWhole(of: Terms): boolean {

@@ -36,7 +36,10 @@ export function checkName(name: unknown, what: string): asserts name is string {
   if (typeof name !== 'string' || name === '') throw invalid(`${what} must be a non-empty string, not ${show(name)}.`);
   if (LONE_SURROGATE.test(name)) throw invalid(`${what} has half of a surrogate pair. Use well-formed text.`);
   const most = LIMITS.lockNameBytes;
-  if (name.length * MOST_BYTES_PER_UNIT > most && (name.length > most || new TextEncoder().encode(name).length > most)) {
+  if (
+    name.length * MOST_BYTES_PER_UNIT > most &&
+    (name.length > most || new TextEncoder().encode(name).length > most)
+  ) {
     throw new ClusterError('LIMIT', `${what} may have ${String(most)} bytes in UTF-8. Use a hash of a longer one.`);
   }
 }

@@ -1,4 +1,13 @@
-import { covers, includes, MODES, PROTECTED_WRITE, STEAL, writes, type Mode, type ModeSet } from '../../core/locks/modes.js';
+import {
+  covers,
+  includes,
+  MODES,
+  PROTECTED_WRITE,
+  STEAL,
+  writes,
+  type Mode,
+  type ModeSet,
+} from '../../core/locks/modes.js';
 import { CONVERT, LOWER, UNKNOWN_NODE, type GRANTED, type Op, type Suspect } from '../../core/locks/wire.js';
 import { ClusterError } from '../errors.js';
 import type { Session } from '../session.js';
@@ -9,7 +18,6 @@ import type { Claim, Request } from './claim.js';
 import { Ties } from './ties.js';
 import type { Lock, LockMode } from './types.js';
 
-const RESOLVED = Promise.resolve();
 export const MEMBERSHIP_ENDED = 'its node is no longer a member';
 
 interface Conversion {
@@ -107,7 +115,7 @@ export class HeldLock implements Lock {
   release(): Promise<void> {
     if (this.held) this.#end(undefined);
     else this.lose(MEMBERSHIP_ENDED);
-    return RESOLVED;
+    return this.#claim.holdings.uplink.sent;
   }
 
   [Symbol.asyncDispose](): Promise<void> {
@@ -116,10 +124,6 @@ export class HeldLock implements Lock {
 
   get session(): Session {
     return this.#claim.holdings.session;
-  }
-
-  get incarnation(): number {
-    return this.#claim.holdings.incarnation;
   }
 
   get request(): Request {
@@ -247,8 +251,8 @@ export class HeldLock implements Lock {
 
   #putBack(): void {
     const { holdings } = this.#claim;
-    // A writer that outlived its incarnation did not finish under the lock, and must not look as if it had.
-    if (this.wasLost && !holdings.live) return;
+    // A lock that was held or pinned when its incarnation ended must not look released: it moves with the eviction.
+    if ((this.wasLost || this.#ties) && !holdings.live) return;
     holdings.putBack(this.#claim, this.#newValue, this.#reusable && !this.wasLost);
   }
 }

@@ -1,6 +1,6 @@
 import { childScope, keyOf, ROOT_SCOPE, spaceScope } from '../../core/locks/keys.js';
 import { EXCLUSIVE } from '../../core/locks/modes.js';
-import { PLAIN, type Terms } from '../../core/locks/wire.js';
+import { TRYING } from '../../core/locks/wire.js';
 import type { Session } from '../session.js';
 import type { WaitOptions } from '../types.js';
 import { checkWaitOptions, waitFor, type Waiter } from '../waits.js';
@@ -11,11 +11,10 @@ import { HeldLock } from './held-lock.js';
 import { installLockService, type LockService } from './service.js';
 import type { Lock, LockFilter, LockOptions, Locks, LockSnapshot } from './types.js';
 
+export { pinLock } from './pin.js';
 export type { Locks } from './types.js';
 
 type Work<T> = (lock: Lock) => T | Promise<T>;
-
-const TRYING: Terms = [true, PLAIN[1], PLAIN[2], PLAIN[3]];
 
 export function createLocks(session: Session): Locks {
   return new LockSpace(installLockService(session), ROOT_SCOPE);
@@ -50,7 +49,7 @@ class LockSpace implements Locks {
       if (!lock.held) throw lock.lostError();
       result = await work(lock);
     } finally {
-      void lock.release();
+      await lock.release();
     }
     if (lock.wasLost) throw lock.lostError();
     return result;
@@ -65,7 +64,8 @@ class LockSpace implements Locks {
       const requests = [...new Set(wanted)].map((name) => this.#requestOf(name, options, false));
       requests.sort((one, other) => (one.key < other.key ? -1 : 1));
       const controller = new AbortController();
-      const deliver = (locks: Map<string, Lock>): void => waiter.resolve(wanted.flatMap((name) => locks.get(name) ?? []));
+      const deliver = (locks: Map<string, Lock>): void =>
+        waiter.resolve(wanted.flatMap((name) => locks.get(name) ?? []));
       this.#acquireInOrder(requests, controller.signal, deliver).catch((error: unknown) => waiter.reject(error));
       return {
         unmet: `not all of ${String(requests.length)} locks granted`,

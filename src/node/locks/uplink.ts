@@ -6,6 +6,8 @@ const RESOLVED = Promise.resolve();
 
 /** The way to the engine. It batches what callers do together, and runs no further ahead than the engine allows. */
 export class Uplink {
+  /** Whoever awaits this resumes after the batch has left the thread, and so cannot hold it up by blocking. */
+  sent = RESOLVED;
   readonly #outbox = new Outbox<ApplicationOp>();
   #credit: number = LOCK_LIMITS.uncreditedOps;
   #scheduled = false;
@@ -20,7 +22,7 @@ export class Uplink {
     this.#outbox.add(op);
     if (this.#scheduled) return;
     this.#scheduled = true;
-    void RESOLVED.then(this.flush);
+    this.sent = RESOLVED.then(this.flush);
   }
 
   credit(ops: number): void {
