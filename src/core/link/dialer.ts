@@ -44,7 +44,8 @@ interface Address {
 interface Target {
   readonly name: string | undefined;
   readonly addresses: readonly Address[];
-  readonly sinceMs: number;
+  /** Heartbeats for which neither an address nor a relay has led to it. */
+  silentBeats: number;
 }
 
 /** Says hello wherever no session works, looks up host names, and keeps what is known of why an address is silent. */
@@ -65,10 +66,10 @@ export class Dialer {
 
   dial(targets: readonly DialTarget[]): void {
     const known = new Map(this.#addresses.map((address) => [`${address.text} ${address.name ?? ''}`, address]));
-    const since = new Map(this.#targets.map(({ name, sinceMs }) => [name, sinceMs]));
+    const silences = new Map(this.#targets.map(({ name, silentBeats }) => [name, silentBeats]));
     this.#targets = targets.map(({ name, addresses }) => ({
       name,
-      sinceMs: since.get(name) ?? this.kernel.nowMs,
+      silentBeats: silences.get(name) ?? 0,
       addresses: addresses.map((text, at) => known.get(`${text} ${name ?? ''}`) ?? this.#add(text, name, at)),
     }));
     this.#addresses = this.#targets.flatMap(({ addresses }) => addresses);
@@ -95,14 +96,17 @@ export class Dialer {
   }
 
   onPulse(): void {
-    for (const { name, addresses, sinceMs } of this.#targets) {
+    for (const target of this.#targets) {
+      const { name, addresses } = target;
       let working = 0;
       for (const address of addresses) if (this.#tend(address)) working++;
       if (name === undefined) continue;
       if (addresses.length > 1) for (const address of addresses) this.#watchNetwork(name, address, working > 0);
-      if (working > 0 || this.kernel.nowMs - sinceMs < LINK.doubt * this.kernel.leaseMs) continue;
-      const inTouch = this.sessions.named(name).some((session) => session.isRecent(session.heardAtMs));
-      if (!inTouch) this.handshake.helloByRelay(name);
+      const inTouch = working > 0 || this.sessions.named(name).some((session) => session.isRecent(session.heardAtMs));
+      target.silentBeats = inTouch ? 0 : target.silentBeats + 1;
+      // Most silent nodes are simply down, and each of these hellos is work for a relay too.
+      const turn = (target.silentBeats + 1) / LINK.relayHelloBeats;
+      if (Number.isInteger(turn)) this.handshake.helloByRelay(name, turn);
     }
   }
 

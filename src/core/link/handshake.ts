@@ -49,8 +49,9 @@ export class Handshake {
     this.transmitter.send(path, this.#sealHello(reference));
   }
 
-  helloByRelay(name: string): void {
-    for (const relay of this.transmitter.pickRelays(1)) {
+  /** Each `turn` goes to the next relay. */
+  helloByRelay(name: string, turn: number): void {
+    for (const relay of this.transmitter.pickRelays(1, turn)) {
       this.transmitter.wrap(relay, FRAME.forwardByName, encode([name, this.#sealHello(NO_REFERENCE)]));
     }
   }

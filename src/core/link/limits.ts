@@ -21,6 +21,8 @@ export const LINK = {
   standbyProbe: 0.5,
   silentLookup: 0.5,
   seedLookup: 2,
+  /** Heartbeats between two hellos by relay. */
+  relayHelloBeats: 3,
   /** Heartbeats for which one network is silent while another works, before that is reported. */
   networkDownBeats: 8,
 } as const;

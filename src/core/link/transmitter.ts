@@ -63,16 +63,15 @@ export class Transmitter {
     this.#emit(carrier.path, this.#seal(carrier));
   }
 
-  /** Up to `count` relays that are in direct touch, and other ones with each heartbeat. */
-  pickRelays(count: number, except?: Session): readonly Session[] {
+  /** Up to `count` relays that are in direct touch, and other ones at each turn. */
+  pickRelays(count: number, turn: number, except?: Session): readonly Session[] {
     const usable: Session[] = [];
     for (const boot of this.relays) {
       const relay = this.sessions.get(boot);
       if (relay !== except && relay?.isDirect) usable.push(relay);
     }
     if (usable.length <= count) return usable;
-    const beats = Math.floor(this.kernel.nowMs / (LINK.beat * this.kernel.leaseMs));
-    const first = (beats * count) % usable.length;
+    const first = (turn * count) % usable.length;
     return [...usable, ...usable].slice(first, first + count);
   }
 
@@ -144,7 +143,9 @@ export class Transmitter {
       session.triedDirectlyAtMs = nowMs;
       this.#emit(path, datagram);
     }
-    for (const carrier of proven ? [relay] : this.pickRelays(LINK.relaysAtOnce, session)) this.send(carrier, datagram);
+    const beat = Math.floor(nowMs / (LINK.beat * leaseMs));
+    for (const carrier of proven ? [relay] : this.pickRelays(LINK.relaysAtOnce, beat, session))
+      this.send(carrier, datagram);
   }
 
   #seal(session: Session): Uint8Array {

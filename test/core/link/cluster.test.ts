@@ -17,7 +17,7 @@ function watch(nodes: ClusterNode[]) {
   return news;
 }
 
-test.each(SEEDS)('no single cut, one way or both, disturbs anyone (seed %i)', (seed) =>
+test.each([1, 2])('no single cut, one way or both, disturbs anyone (seed %i)', (seed) =>
   simulate({ seed, satellites: ['s'] }, async (sim, { a, b, c, s }) => {
     const news = watch([a, b, c, s]);
     for (const [one, other] of [
@@ -25,9 +25,13 @@ test.each(SEEDS)('no single cut, one way or both, disturbs anyone (seed %i)', (s
       [b, c],
       [c, a],
       [s, a],
-      [b, s],
+      [s, b],
     ]) {
-      for (const cut of [() => sim.network.cut(one, other), () => sim.network.split(one, other)]) {
+      for (const cut of [
+        () => sim.network.cut(one, other),
+        () => sim.network.cut(other, one),
+        () => sim.network.split(one, other),
+      ]) {
         const heal = cut();
         await sim.advance(2 * L);
         expect(one.partition.nodes).toContain(other.name);

@@ -78,3 +78,14 @@ test('a dead node is not taken for a dead network', () => {
   network.run(6 * L);
   expect(a.warned).toEqual([]);
 });
+
+test.each([0, 1, 2])('a node that starts behind a cut tries each relay in turn (relay %i)', (useful) => {
+  const network = new Network();
+  const [b, ...relays] = network.mesh(['b', 'c', 'd', 'e']);
+  const a = network.start('a');
+  for (const other of [a, ...relays]) if (other !== relays[useful]) network.cut(other, b);
+  network.run(L / 2);
+  a.dial(b, ...relays);
+  network.until(() => a.knows(b), L);
+  expect(relays[useful].counted('datagrams_relayed')).toBeGreaterThan(0);
+});
