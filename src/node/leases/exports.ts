@@ -1,1 +1,1 @@
-export {};
+export type { ContendOptions, Lease, Leases } from './types.js';

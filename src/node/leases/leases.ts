@@ -1,8 +1,103 @@
+import { Deadline } from '../../core/deadline.js';
+import { LEASE_LIMITS } from '../../core/lease/limits.js';
+import { LEASE_PORT, type LeaseCommand, type LeaseEvent, type LeaseTerms } from '../../core/lease/messages.js';
+import { ClusterError } from '../errors.js';
 import type { Session } from '../session.js';
+import { waitFor, type Waiter } from '../waits.js';
+import { Tenure } from './tenure.js';
+import type { ContendOptions, Lease, Leases } from './types.js';
 
-/** @public */
-export type Leases = object;
+export type { Leases };
+
+type Terms = Omit<LeaseTerms, 'claim'>;
+
+interface Contention {
+  claim: number;
+  readonly terms: Terms;
+  readonly waiter: Waiter<Lease>;
+}
 
 export function createLeases(session: Session): Leases {
-  return session;
+  const contentions = new Map<number, Contention>();
+  const tenures = new Map<number, Tenure>();
+  let claims = 0;
+
+  const tell = session.port<LeaseCommand>(LEASE_PORT, (event: LeaseEvent) => {
+    switch (event.type) {
+      case 'won':
+        return onWon(event.claim, new Deadline(event.deadline));
+      case 'renewed':
+        return tenures.get(event.claim)?.onRenewed();
+      case 'expired':
+        return tenures.get(event.claim)?.lose();
+      case 'impossible':
+        return take(event.claim)?.waiter.reject(new ClusterError('INVALID_ARGUMENT', event.reason));
+    }
+  });
+  session.signals.on('closing', () => tenures.forEach((tenure) => tenure.lose('ended with its node')));
+
+  function begin(contention: Contention): void {
+    contention.claim = ++claims;
+    contentions.set(contention.claim, contention);
+    tell({ type: 'contend', claim: contention.claim, ...contention.terms });
+  }
+
+  function take(claim: number): Contention | undefined {
+    const contention = contentions.get(claim);
+    contentions.delete(claim);
+    return contention;
+  }
+
+  function onWon(claim: number, deadline: Deadline): void {
+    const contention = take(claim);
+    if (!contention) return;
+    // It ran out while this thread was busy. The caller asked for a lease that it can use.
+    if (!deadline.holds(session.platform.nowMs())) return begin(contention);
+    const tenure = new Tenure(session, contention.terms.name, deadline, (type) => {
+      if (type === 'release') tenures.delete(claim);
+      tell({ type, claim });
+    });
+    tenures.set(claim, tenure);
+    contention.waiter.resolve(tenure.lease);
+  }
+
+  return {
+    contend: (name, options) =>
+      waitFor(session, options, (waiter) => {
+        const contention = { claim: 0, terms: termsOf(name, options), waiter };
+        if (contentions.size + tenures.size >= LEASE_LIMITS.claims) {
+          const message = `A node holds or awaits at most ${LEASE_LIMITS.claims} leases. Release some, or use locks.`;
+          throw new ClusterError('LIMIT', message);
+        }
+        begin(contention);
+        return {
+          unmet: `lease '${name}' not won`,
+          abandon: () => {
+            take(contention.claim);
+            tell({ type: 'release', claim: contention.claim });
+            return undefined;
+          },
+        };
+      }),
+  };
+}
+
+/** The engine checks what depends on the cluster: L, and the number of voters. */
+function termsOf(name: unknown, options: Partial<ContendOptions> | undefined): Terms {
+  const { durationMs, maskFaults = 0 } = options ?? {};
+  const { nameBytes, minDurationMs } = LEASE_LIMITS;
+  if (typeof name !== 'string' || name === '' || /\p{Surrogate}/u.test(name) || Buffer.byteLength(name) > nameBytes) {
+    throw invalid(`A lease's name must be a well-formed string of 1 to ${nameBytes} bytes.`);
+  }
+  if (typeof durationMs !== 'number' || !Number.isFinite(durationMs) || durationMs < minDurationMs) {
+    throw invalid(`durationMs must be from ${minDurationMs} to failureTimeoutMs, as in { durationMs: 500 }.`);
+  }
+  if (!Number.isSafeInteger(maskFaults) || maskFaults < 0) {
+    throw invalid('maskFaults must be a whole number of voters, 0 or more.');
+  }
+  return { name, durationMs, maskFaults };
+}
+
+function invalid(message: string): ClusterError {
+  return new ClusterError('INVALID_ARGUMENT', message);
 }
