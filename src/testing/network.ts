@@ -60,13 +60,15 @@ export class SimulatedNetwork implements Network {
   }
 
   degrade(conditions: LinkConditions, from?: Side, to?: Side): () => void {
-    const { loss = 0, duplication = 0, delayMs = 0 } = conditions;
+    const { loss = 0, duplication = 0, delayMs = 0, maxBytes = Infinity } = conditions;
     demand(loss >= 0 && loss <= 1 && duplication >= 0 && duplication <= 1, 'loss and duplication are shares, 0 to 1.');
+    demand(maxBytes >= 0, 'maxBytes must be a number of bytes, 0 or more.');
     checkDuration('delayMs', delayMs);
     const what = [
       loss > 0 && `loss ${loss.toFixed(2)}`,
       duplication > 0 && `duplication ${duplication.toFixed(2)}`,
       delayMs !== 0 && `delay ${[delayMs].flat().map(Math.round).join('-')} ms`,
+      maxBytes < Infinity && `at most ${maxBytes.toFixed(0)} bytes`,
     ];
     return this.#addOneWay(what.filter(Boolean).join(', '), conditions, from, to);
   }
@@ -106,6 +108,7 @@ export class SimulatedNetwork implements Network {
     let delayMs = chance.duration(LATENCY_MS);
     for (const fault of this.#faults) {
       if (!fault.applies(from, to)) continue;
+      if (bytes.length > (fault.maxBytes ?? Infinity)) return;
       if (fault.loss && chance.happens(fault.loss)) return;
       if (original && fault.duplication && chance.happens(fault.duplication)) this.#carry(from, to, bytes, false);
       if (fault.delayMs) delayMs += chance.duration(fault.delayMs);
@@ -124,8 +127,8 @@ export class SimulatedNetwork implements Network {
     });
   }
 
-  #add(description: string, { loss, duplication, delayMs, applies }: Fault): () => void {
-    const fault = { loss, duplication, delayMs, applies };
+  #add(description: string, { loss, duplication, delayMs, maxBytes, applies }: Fault): () => void {
+    const fault = { loss, duplication, delayMs, maxBytes, applies };
     this.#faults.push(fault);
     this.trace.add('network', description);
     return () => {

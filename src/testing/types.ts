@@ -78,6 +78,8 @@ export interface LinkConditions {
   duplication?: number;
   /** Added to the usual 0.1 to 0.5 ms. Bounds reorder datagrams. */
   delayMs?: DurationMs;
+  /** Larger datagrams are dropped, as on a path whose MTU is too small. */
+  maxBytes?: number;
 }
 
 /** Faults add up, and each gives the function that ends it. Datagrams already on their way still arrive. @public */

@@ -6,7 +6,7 @@ import { isMainThread, parentPort, Worker, workerData } from 'node:worker_thread
 const STUCK_MS = 120_000;
 
 /**
- * Hands `onOutcome` the outcome of each seed from `from` on, until `seeds` are done, it returns true or `signal` aborts.
+ * Hands `onOutcome` the outcome of each seed from `from` on, until `seeds` are done, it gives true or `signal` aborts.
  * Seeds are dealt in order, so with one job the run is the same every time.
  */
 export async function runSeeds({ bundle, from, seeds, jobs, signal }, onOutcome) {
@@ -16,13 +16,13 @@ export async function runSeeds({ bundle, from, seeds, jobs, signal }, onOutcome)
     new Promise((resolve) => {
       let worker, seed, watchdog;
       const deal = () => {
-        clearTimeout(watchdog);
         if (stopped || signal?.aborted || next >= from + seeds) return resolve(worker.terminate());
         worker.postMessage((seed = next++));
         watchdog = setTimeout(() => replace('The seed does not end.'), STUCK_MS);
       };
-      const report = (outcome) => {
-        if (onOutcome(outcome)) stopped = true;
+      const report = async (outcome) => {
+        clearTimeout(watchdog);
+        if (await onOutcome(outcome)) stopped = true;
         deal();
       };
       const hire = () => {
@@ -33,7 +33,7 @@ export async function runSeeds({ bundle, from, seeds, jobs, signal }, onOutcome)
       const replace = (message) => {
         void worker.removeAllListeners('message').terminate();
         hire();
-        report({ seed, simulatedMs: 0, counts: new Map(), failure: { promise: 'no exception', message } });
+        void report({ seed, simulatedMs: 0, counts: new Map(), failure: { promise: 'no exception', message } });
       };
       hire();
       deal();

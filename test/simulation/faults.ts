@@ -1,5 +1,6 @@
 import { splitAddress } from '../../src/core/address.js';
 import type { SimulatedMachine } from '../../src/testing/machine.js';
+import type { NodeProcess } from '../../src/testing/node-process.js';
 import { knowEachOther } from './durable-quorum.js';
 import type { Run } from './run.js';
 
@@ -41,6 +42,19 @@ export const FAULTS: Record<string, (strike: Strike) => void> = {
   duplication: (strike) => degrade(strike, { duplication: 0.3, delayMs: [0, strike.run.chance.spread(1, 300)] }),
   reordering: (strike) => degrade(strike, { delayMs: [0, strike.run.leaseMs * strike.run.chance.spread(0.01, 2)] }),
   delay: (strike) => degrade(strike, { delayMs: strike.run.leaseMs * strike.run.chance.spread(0.05, 1.5) }),
+  // Heartbeats get through, and entries do not.
+  'small datagrams only': (strike) => degrade(strike, { maxBytes: strike.run.chance.between(130, 300) }),
+
+  // The one way to revoke a member whose lease is fresh. It is then kept from hearing of it, or from saying that it has.
+  'admin lock'(strike) {
+    const { run, victim } = strike;
+    const operator = run.chance.shuffled(run.processes).find((other) => other.machine !== victim && !other.isHeldUp);
+    if (!operator) return;
+    operate(run, operator, 'lock', victim);
+    const handicap = run.chance.pick(['isolation', 'one-way cut', 'partial split', 'small datagrams only', 'delay']);
+    strike.atEnd(() => FAULTS[handicap](strike), run.chance.spread(0.1, 10));
+    keepUnlocking(run, victim);
+  },
 
   crash: (strike) => takeDown(strike, strike.victim),
   bounce: (strike) => takeDown(strike, strike.victim, strike.run.chance.spread(1, 200)),
@@ -100,6 +114,22 @@ export const FAULTS: Record<string, (strike: Strike) => void> = {
 
 export function revive(machine: SimulatedMachine): void {
   if (!machine.running) void machine.restart();
+}
+
+function operate(run: Run, { node }: NodeProcess, operation: 'lock' | 'unlock', { name }: SimulatedMachine): void {
+  run.note(node.name, `admin.${operation}('${name}')`);
+  node.admin[operation](name, { timeoutMs: run.leaseMs / 2 }).catch(() => undefined);
+  run.sim.timeline.touch();
+}
+
+/** To the end of the seed, since a lock whose call has timed out may take effect at any time. */
+function keepUnlocking(run: Run, machine: SimulatedMachine): void {
+  run.sim.timeline.after(run.leaseMs, () => {
+    const { running, process, node, name } = machine;
+    const isLocked = running && node.status().reason?.includes(`admin.unlock('${name}')`);
+    if (isLocked && !process.isHeldUp) operate(run, process, 'unlock', machine);
+    keepUnlocking(run, machine);
+  });
 }
 
 function takeDown({ atEnd }: Strike, machine: SimulatedMachine, durationMs?: number): void {

@@ -5,6 +5,7 @@ import { pathToFileURL } from 'node:url';
 import { Command, InvalidArgumentError } from 'commander';
 import { bundleCampaign, ROOT } from './bundle.mjs';
 import { runSeeds } from './crew.mjs';
+import { wholeNumber } from './whole-number.mjs';
 
 const PROGRESS_MS = 10_000;
 const FAILURES_SHOWN = 30;
@@ -79,13 +80,6 @@ async function soak(bundle) {
     console.log(`Failed: ${failed.slice(0, 200).join(' ')}\nReplay with: npm run soak -- --seed ${failed[0]}${only}`);
   }
   return failed.length === 0;
-}
-
-function wholeNumber(least) {
-  return (text) => {
-    if (/^\d{1,15}$/.test(text) && Number(text) >= least) return Number(text);
-    throw new InvalidArgumentError(`Give a whole number, ${least} or more.`);
-  };
 }
 
 function timeSpan(text) {

@@ -75,6 +75,7 @@ test('a degraded link loses, doubles or reorders', async () => {
   expect(await under({ delayMs: 500 })).toEqual(all);
   expect((await under({ loss: 0.5 })).length / 200).toBeCloseTo(0.5, 0.6);
   expect((await under({ duplication: 1 })).length).toBe(400);
+  expect([await under({ maxBytes: 0 }), await under({ maxBytes: 1 })]).toEqual([[], all]);
   const shuffled = await under({ delayMs: [0, 50] });
   expect(shuffled).not.toEqual(all);
   expect(shuffled.sort((one, other) => one - other)).toEqual(all);
