@@ -25,6 +25,7 @@ import { createStates, type States } from './states/states.js';
 import { createStore, type Store } from './store/store.js';
 import type { Address, NodeClock, Partition, View, WaitOptions } from './types.js';
 import { memberOf, viewOf } from './views.js';
+import { createVoterAdmin, type VoterAdmin } from './voter-admin.js';
 import { checkWaitOptions, waitUntil } from './waits.js';
 
 /** The public face of an engine that `platform` runs. */
@@ -37,7 +38,7 @@ class Node extends EventEmitter<NodeEvents> implements ClusterNode {
   address: Address | undefined;
   readonly locks: Locks;
   readonly leases: Leases;
-  readonly admin: Admin;
+  readonly admin: Admin & VoterAdmin;
   readonly store: Store;
   readonly states: States;
   readonly messages: Messages;
@@ -64,7 +65,7 @@ class Node extends EventEmitter<NodeEvents> implements ClusterNode {
     signals.on('entry', (entry) => noticesOf(entry, VIEW_CHANGE).length > 0 && forgetView());
     this.locks = createLocks(session);
     this.leases = createLeases(session);
-    this.admin = createAdmin(session);
+    this.admin = { ...createAdmin(session), ...createVoterAdmin(session) };
     this.store = createStore(session);
     this.states = createStates(session);
     this.messages = createMessages(session);

@@ -4,6 +4,7 @@ import type { Logger, Member } from './types.js';
 
 /** What the application's side of a node needs from the world: a worker thread's, or the simulator's. */
 export interface Platform {
+  readonly simulated?: true;
   /** The engine's clock. */
   nowMs(): number;
   wallMs(): number;
