@@ -1,5 +1,6 @@
 import type { Layers } from '../layers.js';
 import type { ListedVoter } from '../io.js';
+import type { Neighbor } from '../partition/neighbor.js';
 import { NO_CLAIM } from '../partition/standing.js';
 import { totalVotes } from '../record/quorum.js';
 import { FEW_VOTERS } from '../voters/steward.js';
@@ -112,6 +113,12 @@ export class Diagnosis {
   #whyNoMember(coordinator = ''): string {
     const { presence, watchdog, kernel } = this.layers;
     if (watchdog.stalled) return `The event loop of ${kernel.config.name} was blocked for longer than maxStallMs.`;
+    const isFading = ({ echoMs }: Neighbor): boolean => kernel.nowMs - echoMs > kernel.leaseMs / 2;
+    const fading = this.layers.hearing
+      .heardPanel()
+      .filter(isFading)
+      .map(({ name }) => name);
+    if (fading.length > 0) return `${kernel.config.name} is losing touch with ${fading.sort().join(', ')}.`;
     return presence.deferral ?? `${kernel.config.name} is waiting for the coordinator, ${coordinator}, to admit it.`;
   }
 
@@ -135,7 +142,8 @@ export class Diagnosis {
     const { kernel, replica, hearing, franchise } = this.layers;
     const counted = hearing.heardPanel().filter((neighbor) => franchise.votesOf(neighbor) > 0).length;
     const { mode, durable, joins, name } = kernel.config;
-    const isNeeded = mode === 'elastic' && joins && durable === replica.charter?.durable && counted < FEW_VOTERS;
+    const isNeeded =
+      mode === 'elastic' && joins && durable === (replica.charter?.durable ?? durable) && counted < FEW_VOTERS;
     return isNeeded && !this.unreachable ? `${name} is about to be made a voter.` : undefined;
   }
 

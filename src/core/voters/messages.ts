@@ -12,7 +12,7 @@ const goalShape = variants({
 export type Goal = TypeOf<typeof goalShape>;
 
 const refusalShape = struct({
-  code: oneOf('NO_OP', 'EXIST', 'NOT_EXIST', 'TRY_AGAIN', 'BAD_OPERATION'),
+  code: oneOf('NO_OP', 'EXIST', 'NOT_EXIST', 'TRY_AGAIN', 'TIMEOUT', 'BAD_OPERATION'),
   reason: text(4096),
 });
 export type Refusal = TypeOf<typeof refusalShape>;

@@ -26,9 +26,8 @@ export class Petitions {
     });
     kernel.signals.on('pulse', () => {
       for (const [id, petition] of this.#open) {
-        if (petition.sent) continue;
-        if (kernel.nowMs - formation.quorumlessSinceMs < QUORUM_WAIT * kernel.leaseMs) this.#send(id, petition);
-        else this.onOutcome(id, { code: 'TRY_AGAIN', reason: `There is no quorum. ${layers.diagnosis.reason}` });
+        if (kernel.nowMs - formation.quorumlessSinceMs >= QUORUM_WAIT * kernel.leaseMs) this.#giveUp(id, petition);
+        else if (!petition.sent) this.#send(id, petition);
       }
     });
   }
@@ -42,8 +41,8 @@ export class Petitions {
     if (refusal) this.onOutcome(id, refusal);
     else this.#send(id, petition);
     return () => {
-      const { contact } = this.layers.presence;
-      if (this.#open.delete(id) && contact) this.channel.send(contact.boot, { type: 'cancel', id });
+      this.#withdraw(id);
+      this.#open.delete(id);
     };
   }
 
@@ -66,10 +65,21 @@ export class Petitions {
     return { code: 'BAD_OPERATION', reason };
   }
 
+  #giveUp(id: number, { sent }: Petition): void {
+    const what = sent ? 'The quorum was lost, and some of the change may have been made.' : 'There is no quorum.';
+    this.#withdraw(id);
+    this.onOutcome(id, { code: sent ? 'TIMEOUT' : 'TRY_AGAIN', reason: `${what} ${this.layers.diagnosis.reason}` });
+  }
+
+  #withdraw(id: number): void {
+    const { contact } = this.layers.presence;
+    if (this.#open.get(id)?.sent && contact) this.channel.send(contact.boot, { type: 'cancel', id });
+  }
+
   #send(id: number, petition: Petition): void {
-    const { presence, hearing } = this.layers;
+    const { presence, formation } = this.layers;
     const { contact } = presence;
-    if (!contact || (!petition.sent && !hearing.hears(contact.boot))) return;
+    if (!contact || (!petition.sent && formation.quorumlessSinceMs < Infinity)) return;
     this.channel.send(contact.boot, { type: 'request', id, goal: petition.goal, again: petition.sent });
     petition.sent = true;
   }

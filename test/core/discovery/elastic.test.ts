@@ -8,7 +8,8 @@ const address = (at) => `${ip(at)}:7400`;
 const SEEDS = [0, 1, 2].map(address);
 const EMPTY = { voters: [], ready: false };
 
-const start = (sim, at, options) => sim.startNode({ name: `n${at}`, bind: address(at), seeds: SEEDS, expect: 3, secret, ...options });
+const start = (sim, at, options) =>
+  sim.startNode({ name: `n${at}`, bind: address(at), seeds: SEEDS, expect: 3, secret, ...options });
 const startAll = (sim, ats, options) => Promise.all(ats.map((at) => start(sim, at, options)));
 const votersOf = (node) => node.status().voters.toSorted().join();
 
@@ -101,7 +102,11 @@ test('pods behind one DNS name come back under their names at new addresses', ()
     }
     await sim.advance(2 * L);
     expect(nodes[0].view).toMatchObject({ generation, members: [10, 11, 12].map((at) => ({ address: address(at) })) });
-    expect(voterSetOf(sim, nodes[0]).voters.flatMap(({ addresses }) => addresses).sort()).toEqual([10, 11, 12].map(address));
+    expect(
+      voterSetOf(sim, nodes[0])
+        .voters.flatMap(({ addresses }) => addresses)
+        .sort(),
+    ).toEqual([10, 11, 12].map(address));
   }));
 
 test('with disks, the whole cluster comes back at new addresses with its generation', () =>
@@ -123,7 +128,10 @@ test('a seeds function is asked again after it has failed', () =>
     const nodes = await startAll(sim, [0, 1, 2], { seeds });
     const warnings = collect(nodes[0], 'warning');
     await expect(nodes[0].ready({ timeoutMs: 5 * L })).rejects.toThrow(/seeds function/);
-    expect(warnings[0]).toMatchObject({ code: 'DISCOVERY_FAILED', message: expect.stringContaining('registry is down') });
+    expect(warnings[0]).toMatchObject({
+      code: 'DISCOVERY_FAILED',
+      message: expect.stringContaining('registry is down'),
+    });
     registry.up = true;
     await allSee(sim, nodes);
   }));
@@ -146,7 +154,10 @@ test('a node with a wrong advertise works, is told what is wrong, and is not mad
     const warnings = collect(hidden, 'warning');
     await hidden.ready();
     expect((await hidden.locks.acquire('x')).held).toBe(true);
-    expect(warnings[0]).toMatchObject({ code: 'ADVERTISE_UNREACHABLE', message: expect.stringMatching(/192.0.2.1:7400.*10.0.0.2:7400/) });
+    expect(warnings[0]).toMatchObject({
+      code: 'ADVERTISE_UNREACHABLE',
+      message: expect.stringMatching(/192.0.2.1:7400.*10.0.0.2:7400/),
+    });
     expect(votersOf(first)).toBe('n0');
     await hidden.setAdvertise(address(1));
     await sim.until(() => votersOf(first) === 'n0,n1');
@@ -183,7 +194,9 @@ test('a changed address is one view, in which the member keeps its place and its
     sim.dns.set('s.example', ['10.7.7.7']);
     await s.setAdvertise('s.example:0');
     await sim.until(() => a.view.members.some((member) => member.address === 's.example:7400'));
-    expect(a.view.members.map(({ name, since }) => [name, since])).toEqual(before.members.map(({ name, since }) => [name, since]));
+    expect(a.view.members.map(({ name, since }) => [name, since])).toEqual(
+      before.members.map(({ name, since }) => [name, since]),
+    );
     const ipOfS = () => a.model().nodes.find(({ safNode }) => safNode === 'safNode=s').saClmNodeCurrAddress;
     await sim.until(() => ipOfS() === '10.7.7.7');
     sim.dns.set('s.example', ['10.8.8.8']);

@@ -25,7 +25,9 @@ test('a voter is replaced while a lock stays held', () =>
 
 test('one voter grows to two, and the first can then be removed', () =>
   simulate({ disks: true, voters: ['a'] }, async (sim, { a }) => {
-    await expect(a.admin.addVoter('b', address('b'))).rejects.toMatchObject(refusal('BAD_OPERATION', /no quorum.*cannot count b/));
+    await expect(a.admin.addVoter('b', address('b'))).rejects.toMatchObject(
+      refusal('BAD_OPERATION', /no quorum.*cannot count b/),
+    );
     const b = await start(sim, 'b', 'ab');
     await b.ready();
     await a.admin.addVoter('b', address('b'));
@@ -62,11 +64,15 @@ test('votes come and go one at a time, at least L apart, so that adjacent quorum
   }));
 
 test('a voter with most of the votes carries on alone', () =>
-  simulate({ options: { nodes: { ...listOf('abc'), a: { address: address('a'), votes: 3 } } } }, async (sim, { a, b, c }) => {
-    sim.network.split(a, [b, c]);
-    await allSee(sim, [a]);
-    expect(b.status().reason).toMatch(/hears 2 of 5 votes and needs 3/);
-  }));
+  simulate(
+    { options: { nodes: { ...listOf('abc'), a: { address: address('a'), votes: 3 } } } },
+    async (sim, { a, b, c }) => {
+      sim.network.split(a, [b, c]);
+      await allSee(sim, [a]);
+      await sim.advance(L / 5);
+      expect(b.status().reason).toMatch(/hears 2 of 5 votes and needs 3/);
+    },
+  ));
 
 test('a change outlives the coordinator that began it', () =>
   simulate({ disks: true, voters: [...'abcde'] }, async (sim, cluster) => {
