@@ -4,7 +4,7 @@ import { esbuildWorkerSource } from './scripts/worker-source.mjs';
 const library = { index: 'src/index.ts', testing: 'src/testing/index.ts' };
 
 export default defineConfig({
-  entry: library,
+  entry: { ...library, demo: 'src/cli/demo-main.ts' },
   // scripts/commonjs.mjs derives the other format from this one.
   format: 'esm',
   target: 'node20',

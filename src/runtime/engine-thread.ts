@@ -22,6 +22,9 @@ import { WORKER_SOURCE } from './worker-source.js';
 /** A thread cannot end before its DNS lookups have. Nobody is kept waiting for that longer than this. */
 const THREAD_EXIT_MS = 500;
 const SETTLED = Promise.resolve();
+/** Given the source itself, a worker takes twice as long to compile it, and its stack traces name no file. */
+const LOADER = `const { source } = require('node:worker_threads').workerData;
+require('node:vm').compileFunction(source, ['require'], { filename: 'saclm-engine.js' })(require);`;
 
 let processClock: Clock | undefined;
 
@@ -158,10 +161,11 @@ export class EngineThread implements Platform, Leaver {
   }
 }
 
-function spawn(workerData: WorkerData): Worker {
+function spawn(data: WorkerData): Worker {
+  const workerData = { ...data, source: WORKER_SOURCE };
   try {
     // Without the flags and NODE_OPTIONS, the application's loaders and agents stay out of the engine's thread.
-    return new Worker(WORKER_SOURCE, { eval: true, execArgv: [], env: {}, name: 'saclm', workerData });
+    return new Worker(LOADER, { eval: true, execArgv: [], env: {}, name: 'saclm', workerData });
   } catch (error) {
     throw errorOf(engineFailure(error));
   }

@@ -28,7 +28,11 @@ test('with no options a node is a cluster of one, with no socket', () => {
 });
 
 test('every way to write the voters gives one sorted list, with one spelling for each address', () => {
-  const spelled = { c: { address: 'DB3.Example:7400', votes: 2 }, a: ['10.0.0.1:07400', '[FD00:0::01]:7400'], b: '[::ffff:10.0.0.2]:7400' };
+  const spelled = {
+    c: { address: 'DB3.Example:7400', votes: 2 },
+    a: ['10.0.0.1:07400', '[FD00:0::01]:7400'],
+    b: '[::ffff:10.0.0.2]:7400',
+  };
   expect(configOf({ name: 'a', nodes: spelled, secret }).voters).toEqual([
     { name: 'a', addresses: ['10.0.0.1:7400', '[fd00::1]:7400'], votes: 1 },
     { name: 'b', addresses: ['10.0.0.2:7400'], votes: 1 },
@@ -58,7 +62,7 @@ test('a satellite listens off loopback only if its voters are', () => {
   expect(['localhost:1', '[::1]:1', 'db:1'].flatMap(bindFor)).toEqual(['127.0.0.1:0', '[::1]:0', '0.0.0.0:0']);
 });
 
-test("a secret is copied, so that neither later changes nor the rest of its buffer reach the node", () => {
+test('a secret is copied, so that neither later changes nor the rest of its buffer reach the node', () => {
   const pooled = Buffer.from(secret);
   const [kept] = configOf({ secret: [pooled] }).secrets;
   pooled.fill(0);
@@ -110,18 +114,41 @@ test.for([
 
 test('any options are either refused by name or give a configuration that can cross to a worker', () => {
   const junk = fc.oneof(
-    fc.anything({ withBigInt: true, withMap: true, withNullPrototype: true, withTypedArray: true, withSparseArray: true, withBoxedValues: true, maxDepth: 2 }),
+    fc.anything({
+      withBigInt: true,
+      withMap: true,
+      withNullPrototype: true,
+      withTypedArray: true,
+      withSparseArray: true,
+      withBoxedValues: true,
+      maxDepth: 2,
+    }),
     fc.constantFrom(Symbol('odd'), () => {}, 'x'.repeat(100_000), '\ud800', new Array(2 ** 31)),
   );
   const mostly = (sensible) => fc.oneof({ arbitrary: sensible, weight: 15 }, { arbitrary: junk, weight: 1 });
-  const host = fc.oneof(fc.ipV4(), fc.ipV4Extended(), fc.ipV6().map((ip) => `[${ip}]`), fc.domain(), fc.constantFrom('[fe80::1%eth0]', '[::]', '[%]'));
+  const host = fc.oneof(
+    fc.ipV4(),
+    fc.ipV4Extended(),
+    fc.ipV6().map((ip) => `[${ip}]`),
+    fc.domain(),
+    fc.constantFrom('[fe80::1%eth0]', '[::]', '[%]'),
+  );
   const address = mostly(fc.tuple(host, fc.nat(66_000)).map((parts) => parts.join(':')));
   const addresses = fc.oneof(address, fc.array(address, { maxLength: 3 }));
   const name = fc.constantFrom('a', 'b', '__proto__');
   const entry = fc.oneof(addresses, fc.record({ address: addresses, votes: mostly(fc.nat(5)) }));
-  const anyOption = fc.dictionary(fc.oneof(fc.constantFrom(...Object.keys(OPTIONS.entries)), fc.string()), junk, { maxKeys: 1 });
+  const anyOption = fc.dictionary(fc.oneof(fc.constantFrom(...Object.keys(OPTIONS.entries)), fc.string()), junk, {
+    maxKeys: 1,
+  });
   const plausible = fc.record(
-    { name, nodes: fc.dictionary(name, entry), secret: mostly(fc.constant(secret)), bind: addresses, advertise: addresses, satellite: fc.boolean() },
+    {
+      name,
+      nodes: fc.dictionary(name, entry),
+      secret: mostly(fc.constant(secret)),
+      bind: addresses,
+      advertise: addresses,
+      satellite: fc.boolean(),
+    },
     { requiredKeys: ['name', 'nodes', 'secret'] },
   );
   const outcomes = { refused: 0, accepted: 0 };

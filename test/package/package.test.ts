@@ -48,7 +48,13 @@ beforeAll(async () => {
   await git('commit', '--no-gpg-sign', '--message', 'Copy the package');
   symlinkSync(join(root, 'node_modules'), join(repository, 'node_modules'));
   await run(repository, 'npm', 'pack', '--pack-destination', scratch);
-  await install(consumer, join(scratch, readdirSync(scratch).find((name) => name.endsWith('.tgz'))));
+  await install(
+    consumer,
+    join(
+      scratch,
+      readdirSync(scratch).find((name) => name.endsWith('.tgz')),
+    ),
+  );
 }, INSTALL_MS);
 
 afterAll(() => rmSync(scratch, { recursive: true, force: true }));
@@ -83,11 +89,19 @@ test('its types compile for a consumer that has neither esnext.disposable nor sk
   const files = ['typed.mts', 'typed.cts'];
   for (const file of files) writeFileSync(join(consumer, file), program);
   const flags = ['--noEmit', '--strict', '--module', 'node16', '--target', 'es2022', '--lib', 'es2022,dom'];
-  expect(await run(consumer, process.execPath, join(root, 'node_modules/typescript/bin/tsc'), ...flags, ...files)).toBe('');
+  expect(await run(consumer, process.execPath, join(root, 'node_modules/typescript/bin/tsc'), ...flags, ...files)).toBe(
+    '',
+  );
 });
 
 test('it builds itself when installed from a git URL', { timeout: INSTALL_MS }, async () => {
   const folder = join(scratch, 'from-git');
   await install(folder, `git+file://${repository}`);
   expect(await runProgram(folder, 'imports.mjs', `import * as saclm from 'saclm'; ${USE}`)).toBe(WORKS);
+});
+
+test('the demo goes through a crash, a restart and a validated eviction', { timeout: 90_000 }, async () => {
+  const story = await run(repository, 'npm', 'run', '--silent', 'demo');
+  expect(story).toMatch(/kill -9 (\w)[^]*COMPLETED: safNode=\1 LEFT[^]*COMPLETED: safNode=\1 JOINED/);
+  expect(story).toMatch(/evicts (\w)[^]*VALIDATE: safNode=\1[^]*START: safNode=\1[^]*COMPLETED: safNode=\1 LEFT/);
 });

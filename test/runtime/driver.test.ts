@@ -68,7 +68,9 @@ test('an earlier deadline brings the alarm forward', async () => {
 
 test('a write is reported only once it is synced, and a failed one with its cause', async () => {
   const writes = [];
-  const { calls, step } = await driven({ write: () => new Promise((synced, failed) => writes.push({ synced, failed })) });
+  const { calls, step } = await driven({
+    write: () => new Promise((synced, failed) => writes.push({ synced, failed })),
+  });
   await step({ writes: ['first'] });
   expect(calls).not.toContain('written');
   writes[0].synced();

@@ -59,6 +59,7 @@ export async function application(body, input = {}, env = {}) {
     bundle: true,
     write: false,
     platform: 'node',
+    format: 'iife',
     globalName: 'saclm',
     plugins: [esbuildWorkerSource],
   });

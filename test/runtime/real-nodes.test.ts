@@ -12,12 +12,15 @@ async function expectLockToPass(from, to) {
   expect((await to.locks.acquire('ledger')).token).toBeGreaterThan(first.token);
 }
 
-test.for(['127.0.0.1', 'localhost', ...(hasIpv6 ? ['[::1]'] : [])])('a lock passes between nodes on %s', async (host) => {
-  const nodes = await voters(['a', 'b'], host);
-  const [a, b] = await formed(nodes, { secret });
-  expect([a.address, b.address]).toEqual([nodes.a, nodes.b]);
-  await expectLockToPass(a, b);
-});
+test.for(['127.0.0.1', 'localhost', ...(hasIpv6 ? ['[::1]'] : [])])(
+  'a lock passes between nodes on %s',
+  async (host) => {
+    const nodes = await voters(['a', 'b'], host);
+    const [a, b] = await formed(nodes, { secret });
+    expect([a.address, b.address]).toEqual([nodes.a, nodes.b]);
+    await expectLockToPass(a, b);
+  },
+);
 
 test.runIf(hasIpv6)('a node on two networks meets one that has only the second', async () => {
   const [first, second] = await freePorts(2);
