@@ -2,101 +2,143 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 
+/** The first argument says in which seeds to look: those that draw all these kinds of fault, and such a cluster. */
+function bug({ faults = [], voters = 3, sheltered = false, disks }, ...edits) {
+  const showsIn = (scenario) =>
+    scenario.voters.length === voters &&
+    scenario.sheltered.length > 0 === sheltered &&
+    scenario.disks === (disks ?? scenario.disks) &&
+    faults.every((kind) => scenario.faults.includes(kind));
+  return { edits, showsIn };
+}
+
 export const BUGS = {
   // Member leases and eviction
-  'no wait for the remainders': [
-    ['core/membership/evictions.ts', 'this.kernel.nowMs + remainderMs', 'this.kernel.nowMs'],
-  ],
-  'a voter grants after the revoke': [
-    ['core/membership/grantor.ts', ' || revoked !== null) return null', ') return null'],
-  ],
-  'a restarted voter forgets its grants': [
-    [
-      'core/membership/grantor.ts',
-      'Math.max(grantedUntilMs, this.franchise.votingSinceMs + leaseMs)',
-      'grantedUntilMs',
-    ],
-  ],
-  'a lease is counted from the answer': [
-    [
-      'core/membership/presence.ts',
-      'life.tally.add(from.name, stampMs,',
-      'life.tally.add(from.name, this.kernel.nowMs,',
-    ],
-  ],
-  'no margin for clock drift': [['core/lease/tally.ts', 'DRIFT_MARGIN = 0.9', 'DRIFT_MARGIN = 1']],
-  'half of the votes grant a lease': [['core/lease/tally.ts', 'last) > ballot[2])', 'last) >= ballot[2])']],
-  'isMember waits to be told': [
-    [
-      'node/session.ts',
-      'this.incarnation?.deadline.holds(this.platform.nowMs()) ?? false',
-      '!!this.incarnation?.deadline.untilMs',
-    ],
-  ],
-  'the clock leaves out sleep': [['runtime/clock.ts', 'return monotonicMs + this.#sleptMs', 'return monotonicMs']],
-  "one voter's deafness is evidence": [
-    ['core/membership/evictions.ts', 'if (isQuorum(voterSet, witnesses))', 'if (witnesses.length > 0)'],
-  ],
-  'views are shown before the first lease': [['core/membership/presence.ts', 'this.#feed.hold();', '']],
+  'no wait for the remainders': bug({ faults: ['admin lock'] }, [
+    'core/membership/evictions.ts',
+    'this.kernel.nowMs + remainderMs',
+    'this.kernel.nowMs',
+  ]),
+  'a voter grants after the revoke': bug({ faults: ['admin lock'] }, [
+    'core/membership/grantor.ts',
+    ' || revoked !== null) return null',
+    ') return null',
+  ]),
+  'a restarted voter forgets its grants': bug({ faults: ['admin lock', 'bounce'], disks: true }, [
+    'core/membership/grantor.ts',
+    'Math.max(grantedUntilMs, this.franchise.votingSinceMs + leaseMs)',
+    'grantedUntilMs',
+  ]),
+  'a lease is counted from the answer': bug({ faults: ['delay'] }, [
+    'core/membership/presence.ts',
+    'life.tally.add(from.name, stampMs,',
+    'life.tally.add(from.name, this.kernel.nowMs,',
+  ]),
+  'no margin for clock drift': bug({ faults: ['admin lock'] }, [
+    'core/lease/tally.ts',
+    'DRIFT_MARGIN = 0.9',
+    'DRIFT_MARGIN = 1',
+  ]),
+  'half of the votes grant a lease': bug({ faults: ['split'], voters: 4 }, [
+    'core/lease/tally.ts',
+    'last) > ballot[2])',
+    'last) >= ballot[2])',
+  ]),
+  'isMember waits to be told': bug({ faults: ['pause'] }, [
+    'node/session.ts',
+    'this.incarnation?.deadline.holds(this.platform.nowMs()) ?? false',
+    '!!this.incarnation?.deadline.untilMs',
+  ]),
+  'the clock leaves out sleep': bug({ faults: ['sleep'] }, [
+    'runtime/clock.ts',
+    'return monotonicMs + this.#sleptMs',
+    'return monotonicMs',
+  ]),
+  "one voter's deafness is evidence": bug({ faults: ['one-way cut'], sheltered: true }, [
+    'core/membership/evictions.ts',
+    'if (isQuorum(voterSet, witnesses))',
+    'if (witnesses.length > 0)',
+  ]),
+  'views are shown before the first lease': bug({}, ['core/membership/presence.ts', 'this.#feed.hold();', '']),
 
   // The record
-  'a blank voter votes and grants': [
+  'a blank voter votes and grants': bug(
+    { faults: ['crash of several'], disks: false },
     ['core/record/quorum.ts', 'voter.name === name && voter.stateId === stateId', 'voter.name === name'],
     ['core/record/quorum.ts', ' && stateId === voter.stateId', ''],
-  ],
-  'no sync before the acknowledgement': [
-    [
-      'core/record/acceptor.ts',
-      'this.replica.keeper.whenDurable(() => {',
-      '((answerNow: () => void) => answerNow())(() => {',
-    ],
-  ],
-  'a voter breaks its promise': [
-    ['core/record/acceptor.ts', 'if (compareRanks(rank, replica.promised) < 0)', 'if (false)'],
-  ],
-  'a new coordinator drops an accepted entry': [
-    ['core/record/proposer.ts', 'if (!unfinished) return', 'if (true) return'],
-  ],
-  'a new generation does not outwait the old': [
+  ),
+  'no sync before the acknowledgement': bug({ faults: ['crash of several', 'slow disk'], disks: true }, [
+    'core/record/acceptor.ts',
+    'this.replica.keeper.whenDurable(() => {',
+    '((answerNow: () => void) => answerNow())(() => {',
+  ]),
+  'a voter breaks its promise': bug({ faults: ['delay'] }, [
+    'core/record/acceptor.ts',
+    'if (compareRanks(rank, replica.promised) < 0)',
+    'if (false)',
+  ]),
+  'a new coordinator drops an accepted entry': bug({ faults: ['crash'] }, [
+    'core/record/proposer.ts',
+    'if (!unfinished) return',
+    'if (true) return',
+  ]),
+  'a new generation does not outwait the old': bug(
+    { faults: ['crash of several'], disks: false },
     ['core/record/franchise.ts', 'Math.max(this.#activeUntilMs, this.forgetsUntilMs)', '-Infinity'],
     ['core/record/formation.ts', 'this.#neededSinceMs + leaseMs', 'nowMs'],
     ['core/record/franchise.ts', 'return this.bootedAtMs + this.kernel.leaseMs', 'return -Infinity'],
-  ],
-  'a generation ends in silence': [['core/record/replica.ts', 'this.#lastGeneration !== 0 &&', 'false &&']],
+  ),
+  'a generation ends in silence': bug({ faults: ['crash of several'], disks: false }, [
+    'core/record/replica.ts',
+    'this.#lastGeneration !== 0 &&',
+    'false &&',
+  ]),
 
   // The partition
-  'no quiescence': [['core/partition/hearing.ts', 'QUIESCENCE = 2.5', 'QUIESCENCE = 0']],
-  'stable after half of the interval': [
-    ['core/partition/timed-partition.ts', 'STABILITY_INTERVAL = 2', 'STABILITY_INTERVAL = 1'],
-  ],
+  'no quiescence': bug({ faults: ['one-way cut'] }, [
+    'core/partition/hearing.ts',
+    'QUIESCENCE = 2.5',
+    'QUIESCENCE = 0',
+  ]),
+  'stable after half of the interval': bug({}, [
+    'core/partition/timed-partition.ts',
+    'STABILITY_INTERVAL = 2',
+    'STABILITY_INTERVAL = 1',
+  ]),
 
   // Locks
-  'a grant of an old epoch is accepted': [
-    ['core/locks/agent.ts', 'if (epoch !== this.#epoch?.number || from.boot !== this.#epoch.boot)', 'if (false)'],
-  ],
-  'locks are granted before all have reported': [
-    ['core/locks/lock-epoch.ts', ' || this.#unreported.size > 0) return', ') return'],
-  ],
-  'a cached lock is left out of the report': [
-    [
-      'core/locks/agent.ts',
-      'if (held !== undefined) this.#line?.add([HOLDS',
-      'if (held !== undefined && (next.value.slot === NO_SLOT || !this.#slots.isIdle(next.value.slot))) this.#line?.add([HOLDS',
-    ],
-  ],
-  'a wait is not sent to the new coordinator': [
-    ['core/locks/agent.ts', 'if (wanted === undefined) continue;', 'continue;'],
-  ],
-  'no new token range after an eviction': [['core/locks/lock-epoch.ts', 'this.#tokens.skipRange();', '']],
-  'tokens start again when all state is lost': [
-    ['core/locks/tokens.ts', 'Math.max(ceiling + 1, this.#byClock(0))', 'ceiling + 1'],
-  ],
+  'a grant of an old epoch is accepted': bug({ faults: ['delay'] }, [
+    'core/locks/agent.ts',
+    'if (epoch !== this.#epoch?.number || from.boot !== this.#epoch.boot)',
+    'if (false)',
+  ]),
+  'locks are granted before all have reported': bug({}, [
+    'core/locks/lock-epoch.ts',
+    ' || this.#unreported.size > 0) return',
+    ') return',
+  ]),
+  'a cached lock is left out of the report': bug({}, [
+    'core/locks/agent.ts',
+    'if (held !== undefined) this.#line?.add([HOLDS',
+    'if (held !== undefined && (next.value.slot === NO_SLOT || !this.#slots.isIdle(next.value.slot))) this.#line?.add([HOLDS',
+  ]),
+  'a wait is not sent to the new coordinator': bug({}, [
+    'core/locks/agent.ts',
+    'if (wanted === undefined) continue;',
+    'continue;',
+  ]),
+  'no new token range after an eviction': bug({}, ['core/locks/lock-epoch.ts', 'this.#tokens.skipRange();', '']),
+  'tokens start again when all state is lost': bug({ faults: ['crash of several'], disks: false }, [
+    'core/locks/tokens.ts',
+    'Math.max(ceiling + 1, this.#byClock(0))',
+    'ceiling + 1',
+  ]),
 };
 
 /** The files of the project at `root` that a bug changes, with their new text. Throws if an edit does not fit. */
 export function withBug(root, name) {
   const changed = new Map();
-  for (const [file, before, after] of BUGS[name]) {
+  for (const [file, before, after] of BUGS[name].edits) {
     const path = join(root, 'src', file);
     const parts = (changed.get(path) ?? readFileSync(path, 'utf8')).split(before);
     if (parts.length !== 2) {

@@ -6,7 +6,7 @@ import { workloadFiles } from './workload-files.mjs';
 
 export const ROOT = fileURLToPath(new URL('../..', import.meta.url));
 
-/** Bundles the campaign of the project at `root` into one module, which exports `runSeed`, `eavesdrop` and `workloads`. */
+/** Bundles the campaign of the project at `root` into one module, with all its workloads or `only` some. */
 export async function bundleCampaign(root, outfile, only = []) {
   const all = workloadFiles(root);
   const unknown = only.find((name) => !all.some(([known]) => known === name));
@@ -14,6 +14,7 @@ export async function bundleCampaign(root, outfile, only = []) {
   const files = all.filter(([name]) => only.length === 0 || only.includes(name));
   const contents = [
     `export { runSeed } from './campaign.ts';`,
+    `export { drawScenario } from './scenario.ts';`,
     `export { eavesdrop } from './eavesdrop.ts';`,
     ...files.map(([, path], at) => `import workload${at} from ${JSON.stringify(path)};`),
     `export const workloads = { ${files.map(([name], at) => `${JSON.stringify(name)}: workload${at}`).join(', ')} };`,

@@ -1,5 +1,4 @@
 import { ClusterError, type NodeOptions } from '../../src/index.js';
-import { Chance } from '../../src/testing/chance.js';
 import type { NodeProcess } from '../../src/testing/node-process.js';
 import { checkKnowsFirst } from './checks/knows-first.js';
 import { checkNothingLost } from './checks/nothing-lost.js';
@@ -30,8 +29,7 @@ export interface Outcome {
 
 /** Runs one seed. `prepare` may attach to the run before any node starts. */
 export async function runSeed(seed: number, workloads: Workloads, prepare?: (run: Run) => void): Promise<Outcome> {
-  const chance = new Chance(seed).fork().fork();
-  const run = new Run(seed, drawScenario(chance, workloads), chance);
+  const run = new Run(seed, drawScenario(seed, workloads));
   const { sim, scenario } = run;
   const counters: ReadonlyMap<string, number>[] = [];
   run.onStart(({ engine }) => counters.push(engine.cluster.kernel.metrics));

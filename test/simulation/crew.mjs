@@ -6,23 +6,24 @@ import { isMainThread, parentPort, Worker, workerData } from 'node:worker_thread
 const STUCK_MS = 120_000;
 
 /**
- * Hands `onOutcome` the outcome of each seed from `from` on, until `seeds` are done, it gives true or `signal` aborts.
- * Seeds are dealt in order, so with one job the run is the same every time.
+ * Hands `onOutcome` the outcome of each of `count` seeds, from `from` on, until it gives true or `signal` aborts.
+ * Seeds are dealt in order, but for those that `suits` turns down.
  */
-export async function runSeeds({ bundle, from, seeds, jobs, signal }, onOutcome) {
+export async function runSeeds({ bundle, from, count, jobs, signal, suits = () => true }, onOutcome) {
   let next = from;
-  let stopped = false;
+  let left = count;
   const work = () =>
     new Promise((resolve) => {
       let worker, seed, watchdog;
       const deal = () => {
-        if (stopped || signal?.aborted || next >= from + seeds) return resolve(worker.terminate());
+        if (left-- <= 0 || signal.aborted) return resolve(worker.terminate());
+        while (!suits(next)) next++;
         worker.postMessage((seed = next++));
         watchdog = setTimeout(() => replace('The seed does not end.'), STUCK_MS);
       };
       const report = async (outcome) => {
         clearTimeout(watchdog);
-        if (await onOutcome(outcome)) stopped = true;
+        if (await onOutcome(outcome)) left = 0;
         deal();
       };
       const hire = () => {
@@ -38,7 +39,7 @@ export async function runSeeds({ bundle, from, seeds, jobs, signal }, onOutcome)
       hire();
       deal();
     });
-  await Promise.all(Array.from({ length: Math.min(jobs, seeds) }, work));
+  await Promise.all(Array.from({ length: Math.min(jobs, count) }, work));
 }
 
 if (!isMainThread && workerData?.bundle) {

@@ -1,7 +1,6 @@
 import { MEMBERS, VIEW_CHANGE } from '../../src/core/membership/members.js';
 import { VOTERS } from '../../src/core/record/charter.js';
 import { noticesOf, writesTo } from '../../src/core/record/entry.js';
-import type { Chance } from '../../src/testing/chance.js';
 import type { SimulatedMachine } from '../../src/testing/machine.js';
 import type { NodeProcess } from '../../src/testing/node-process.js';
 import { CLOCK_RATES, FAULTS, revive } from './faults.js';
@@ -11,32 +10,27 @@ import type { Run } from './run.js';
 const MOMENTS = ['proposal', 'commit', 'revoke', 'view', 'voter change', 'epoch', 'joining', 'snapshot'] as const;
 type Moment = (typeof MOMENTS)[number];
 
-/** Decides which fault strikes whom, and when. Each seed has a few kinds only, so that each kind gets to go deep. */
+/** Decides which fault strikes whom, and when. */
 export class Nemesis {
-  readonly #chance: Chance;
-  readonly #kinds: string[];
-  readonly #meanGapMs: number;
   readonly #ambushes = new Set<Moment>();
 
   constructor(private readonly run: Run) {
-    const chance = (this.#chance = run.chance);
-    this.#kinds = chance.shuffled(Object.keys(FAULTS)).slice(0, Math.round(chance.spread(2, 14)));
-    this.#meanGapMs = run.leaseMs * chance.spread(0.5, 3);
     run.onStart((process) => this.#stalk(process));
   }
 
   unleash(): void {
     const { run } = this;
-    const chance = this.#chance;
+    const { chance } = run;
     if (chance.happens(0.6)) for (const machine of run.machines) machine.setClockRate(chance.pick(CLOCK_RATES));
     if (chance.happens(0.4)) run.sim.network.degrade({ delayMs: [0, run.leaseMs * chance.spread(0.001, 0.04)] });
     this.#next();
   }
 
   #next(): void {
-    const chance = this.#chance;
+    const { chance } = this.run;
     // Faults come in bursts, with time to recover between them.
-    const gapMs = this.#meanGapMs * (chance.happens(0.3) ? chance.spread(0.001, 0.3) : chance.between(0.3, 2.4));
+    const gapMs =
+      this.run.scenario.faultGapMs * (chance.happens(0.3) ? chance.spread(0.001, 0.3) : chance.between(0.3, 2.4));
     this.#later(gapMs, () => {
       if (chance.happens(0.4)) this.#ambushes.add(chance.pick(MOMENTS));
       const coordinator = this.run.processes.find(({ engine }) => engine.cluster.coordinator.epoch !== undefined);
@@ -47,13 +41,13 @@ export class Nemesis {
 
   #strike(preferred: SimulatedMachine | undefined): void {
     const { run } = this;
-    const chance = this.#chance;
+    const { chance } = run;
     const open = chance.shuffled(run.machines.filter(({ name }) => !run.scenario.sheltered.includes(name)));
     const victim = open.find((machine) => machine === preferred) ?? open[0];
     if (!victim) return;
     // Most mistakes about leases need a fault that ends close to where a lease does.
     const durationMs = run.leaseMs * (chance.happens(0.4) ? chance.between(0.7, 1.4) : chance.spread(0.2, 6));
-    const kind = chance.pick(this.#kinds);
+    const kind = chance.pick(run.scenario.faults);
     run.count(`fault: ${kind}`);
     FAULTS[kind]({
       run,
@@ -65,7 +59,7 @@ export class Nemesis {
   }
 
   #stalk({ engine, node, machine }: NodeProcess): void {
-    const chance = this.#chance;
+    const { chance } = this.run;
     const spring = (moment: Moment): void => {
       if (!this.#ambushes.delete(moment)) return;
       this.#later(chance.spread(0.01, 10), () => {

@@ -13,7 +13,7 @@ const WORKLOADS = ['exclusive-lock'];
 const command = new Command('planted-bugs')
   .description('Plants protocol bugs in a temporary copy, one at a time, and shows that the simulator catches each.')
   .argument('[words...]', 'plant only the bugs whose names hold one of these')
-  .option('--seeds <count>', 'how many seeds a bug may survive', wholeNumber(1), 5000)
+  .option('--seeds <count>', 'how many seeds a bug may survive', wholeNumber(1), 2000)
   .option('--jobs <count>', 'how many threads to use', wholeNumber(1), availableParallelism())
   .parse();
 const { seeds, jobs } = command.opts();
@@ -33,11 +33,11 @@ try {
 
   let caught = 0;
   for (const name of names) {
-    const found = await hunt(await plant(name), sound);
+    const found = await hunt(await plant(name), BUGS[name].showsIn, sound);
     if (stop.signal.aborted) break;
     if (found) caught++;
     const verdict = found
-      ? `seed ${found.seed} breaks ${found.failure.promise}: ${found.failure.message.split('\n')[0].slice(0, 110)}`
+      ? `after ${String(found.tried).padStart(4)}, seed ${found.seed} breaks ${found.failure.promise}: ${found.failure.message.split('\n')[0].slice(0, 110)}`
       : `NOT CAUGHT in ${seeds} seeds`;
     console.log(`${name.padEnd(46)}${verdict}`);
   }
@@ -57,12 +57,15 @@ async function plant(name) {
 }
 
 /** A failure counts only if it names a promise, and if the same seed passes without the bug. */
-async function hunt(bundle, sound) {
+async function hunt(bundle, showsIn, sound) {
+  const suits = (seed) => showsIn(sound.drawScenario(seed, sound.workloads));
   let found;
-  await runSeeds({ bundle, from: 1, seeds, jobs, signal: stop.signal }, async (outcome) => {
+  let tried = 0;
+  await runSeeds({ bundle, from: 1, count: seeds, jobs, signal: stop.signal, suits }, async (outcome) => {
+    tried++;
     if (!outcome.failure || outcome.failure.promise === 'no exception') return false;
     if ((await sound.runSeed(outcome.seed, sound.workloads)).failure) return false;
-    if (!found || outcome.seed < found.seed) found = outcome;
+    if (!found || outcome.seed < found.seed) found = { ...outcome, tried };
     return true;
   });
   return found;

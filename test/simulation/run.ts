@@ -17,6 +17,7 @@ export class Violation extends Error {
 /** One seed's simulation, as its checks, faults and workloads share it. */
 export class Run {
   readonly sim: Simulator;
+  readonly chance: Chance;
   readonly leaseMs: number;
   /** Set once the faults have ended: workloads should keep nobody waiting for long from then on. */
   calm = false;
@@ -27,10 +28,10 @@ export class Run {
   constructor(
     seed: number,
     readonly scenario: Scenario,
-    readonly chance: Chance,
   ) {
     const { faithful, leaseMs } = scenario;
     this.sim = new Simulator({ seed, cipher: faithful ? 'real' : 'fake', copyBetweenThreads: faithful });
+    this.chance = this.sim.chance.fork();
     this.leaseMs = leaseMs;
   }
 

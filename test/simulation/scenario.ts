@@ -1,4 +1,5 @@
-import type { Chance } from '../../src/testing/chance.js';
+import { Chance } from '../../src/testing/chance.js';
+import { FAULTS } from './faults.js';
 import type { Workloads } from './workload.js';
 
 /** What a seed decides before anything runs. */
@@ -18,11 +19,16 @@ export interface Scenario {
   /** With the real cipher, and with copies between threads. */
   readonly faithful: boolean;
   readonly workloads: readonly string[];
+  /** A few kinds only, so that each gets to go deep. */
+  readonly faults: readonly string[];
+  /** The mean time from one fault to the next. */
+  readonly faultGapMs: number;
 }
 
 const NAMES = [...'abcdefg'];
 
-export function drawScenario(chance: Chance, workloads: Workloads): Scenario {
+export function drawScenario(seed: number, workloads: Workloads): Scenario {
+  const chance = new Chance(seed).fork().fork();
   const voters = NAMES.slice(0, weighted(chance, { 1: 3, 2: 6, 3: 70, 4: 5, 5: 14, 6: 1, 7: 1 }, Number));
   const satellites = ['s', 't'].slice(0, weighted(chance, { 0: 82, 1: 15, 2: 3 }, Number));
   // A seed costs in proportion to the square of the voters, and to the heartbeats in its 30 s.
@@ -44,11 +50,13 @@ export function drawScenario(chance: Chance, workloads: Workloads): Scenario {
     sheltered,
     roughStart: sheltered.length === 0 && chance.happens(0.25),
     faithful: chance.happens(0.01),
+    faults: chance.shuffled(Object.keys(FAULTS)).slice(0, Math.round(chance.spread(2, 12))),
+    faultGapMs: Math.round(leaseMs * chance.spread(0.4, 2)),
     workloads: [...new Set(Array.from({ length: draws }, () => weighted(chance, weights, String)))],
   };
 }
 
-export function weighted<T>(chance: Chance, weights: Record<string, number>, convert: (key: string) => T): T {
+function weighted<T>(chance: Chance, weights: Record<string, number>, convert: (key: string) => T): T {
   const entries = Object.entries(weights);
   let left = chance.fraction() * entries.reduce((sum, [, weight]) => sum + weight, 0);
   return convert((entries.find(([, weight]) => (left -= weight) < 0) ?? entries[0])[0]);

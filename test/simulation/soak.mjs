@@ -58,16 +58,19 @@ async function soak(bundle) {
   };
   const ticker = setInterval(() => console.log(progress()), PROGRESS_MS);
 
-  await runSeeds({ ...options, bundle, signal: stop.signal }, ({ seed, failure, counts, ...outcome }) => {
-    done++;
-    simulatedMs += outcome.simulatedMs;
-    for (const [path, count] of counts) {
-      const [seeds, times] = paths.get(path) ?? [0, 0];
-      paths.set(path, [seeds + 1, times + count]);
-    }
-    if (failure && failed.push(seed) <= FAILURES_SHOWN)
-      console.log(`Seed ${seed} breaks ${failure.promise}: ${failure.message.split('\n').slice(0, 3).join('\n')}`);
-  });
+  await runSeeds(
+    { ...options, count: options.seeds, bundle, signal: stop.signal },
+    ({ seed, failure, counts, ...outcome }) => {
+      done++;
+      simulatedMs += outcome.simulatedMs;
+      for (const [path, count] of counts) {
+        const [seeds, times] = paths.get(path) ?? [0, 0];
+        paths.set(path, [seeds + 1, times + count]);
+      }
+      if (failure && failed.push(seed) <= FAILURES_SHOWN)
+        console.log(`Seed ${seed} breaks ${failure.promise}: ${failure.message.split('\n').slice(0, 3).join('\n')}`);
+    },
+  );
   clearInterval(ticker);
 
   console.log(`\n${'path'.padEnd(44)}${'seeds'.padStart(9)}${'times'.padStart(15)}`);
