@@ -1,5 +1,39 @@
 import type { Cluster } from '../cluster.js';
+import type { BootId } from '../io.js';
+import { SERVICE_LIMITS } from '../store/limits.js';
+import { Inbox } from './inbox.js';
+import { messageShape, MESSAGES_PORT, type LaneMessage, type MessagesCommand, type MessagesEvent } from './messages.js';
+import { Outbox } from './outbox.js';
+import { Sequencer } from './sequencer.js';
 
 export function serveMessages(cluster: Cluster): void {
-  void cluster;
+  const { kernel, post } = cluster;
+  const relay = (to: BootId, message: LaneMessage): void => {
+    if (post.backlogBytes(to) < SERVICE_LIMITS.relayBacklogBytes && channel.send(to, message))
+      kernel.count('messages_relayed');
+  };
+  const channel = post.channel('messages', messageShape, (from, message): void => {
+    switch (message.type) {
+      case 'data':
+      case 'probe': {
+        const to = message.lane.receiverBoot;
+        return to === post.self.boot ? inbox.receive(message) : relay(to, message);
+      }
+      case 'ack':
+      case 'missing': {
+        const to = message.lane.senderBoot;
+        return to === post.self.boot ? outbox.receive(message) : relay(to, message);
+      }
+      case 'order':
+      case 'behind':
+        return sequencer.receive(from, message);
+    }
+  });
+  const emit = kernel.port<MessagesEvent>(MESSAGES_PORT, (command: MessagesCommand) =>
+    command.type === 'send' ? outbox.add(command) : inbox.onMark(command),
+  );
+  const sequencer = new Sequencer(cluster);
+  // The inbox hears an entry first, so that a node has seen its own ordered message when the call resolves.
+  const inbox = new Inbox(cluster, channel, emit);
+  const outbox = new Outbox(cluster, channel, emit);
 }

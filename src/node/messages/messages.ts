@@ -1,8 +1,127 @@
+import { LIMITS } from '../../core/limits.js';
+import { MEMBERS } from '../../core/membership/members.js';
+import {
+  MESSAGES_PORT,
+  type Content,
+  type MessagesCommand,
+  type MessagesEvent,
+  type Outgoing,
+} from '../../core/messages/messages.js';
+import { SERVICE_LIMITS, weightOf } from '../../core/store/limits.js';
+import { ClusterError } from '../errors.js';
 import type { Session } from '../session.js';
-import type { Messages } from './types.js';
+import { checkFlag, checkListener, checkName, decodeValue, encodeValue } from '../store/values.js';
+import type { WaitOptions } from '../types.js';
+import { checkWaitOptions, waitFor, type Waiter } from '../waits.js';
+import type { BroadcastOptions, Messages } from './types.js';
 
 export type { Messages };
 
+interface Subscription {
+  readonly listener: (data: unknown, from: string) => unknown;
+}
+
+interface Pending {
+  readonly waiter: Waiter<undefined>;
+  readonly to: Outgoing['to'];
+  readonly weightBytes: number;
+}
+
 export function createMessages(session: Session): Messages {
-  return session as never;
+  const subscriptions = new Map<string, Set<Subscription>>();
+  const pending = new Map<number, Pending>();
+  let pendingBytes = 0;
+  let lastId = 0;
+
+  const command = session.port<MessagesCommand>(MESSAGES_PORT, (event: MessagesEvent): void => {
+    switch (event.type) {
+      case 'message':
+        return deliver(event.from, event);
+      case 'mark':
+        return command(event);
+      case 'sent':
+        return settle(event.id, event.arrived);
+    }
+  });
+
+  session.signals.on('left', () => {
+    for (const { waiter } of pending.values()) {
+      waiter.reject(session.closing ? session.closedError() : departure(session.config.name));
+    }
+    pending.clear();
+    pendingBytes = 0;
+  });
+
+  function deliver(from: string, { topic, data }: Content): void {
+    const current = subscriptions.get(topic);
+    for (const subscription of [...(current ?? [])]) {
+      if (!session.incarnation || !current?.has(subscription)) continue;
+      session.guard(`A listener for the topic '${topic}'`, () => subscription.listener(decodeValue(data), from));
+    }
+  }
+
+  function settle(id: number, arrived: boolean): void {
+    const message = pending.get(id);
+    if (!message) return;
+    pending.delete(id);
+    pendingBytes -= message.weightBytes;
+    if (arrived || typeof message.to === 'string') message.waiter.resolve(undefined);
+    else message.waiter.reject(departure(message.to.name));
+  }
+
+  function post(address: () => Outgoing['to'], topic: string, value: unknown, options?: WaitOptions): Promise<void> {
+    checkName('A topic', topic, SERVICE_LIMITS.topicBytes);
+    const data = encodeValue('The message', value, LIMITS.messageBytes);
+    return waitFor<undefined>(session, options, (waiter) => {
+      const { incarnation, config, status } = session;
+      if (!incarnation || !session.isMember) {
+        const reason = status.reason ?? 'Wait for ready().';
+        throw new ClusterError('NOT_MEMBER', `${config.name} is not a member, and cannot send messages. ${reason}`);
+      }
+      const to = address();
+      const weightBytes = weightOf(topic, data);
+      if (pendingBytes + weightBytes > SERVICE_LIMITS.unsentMessageBytes) {
+        const held = `${pendingBytes} bytes of this node's messages have yet to arrive`;
+        throw new ClusterError('LIMIT', `The message was not sent: ${held}. Await each call before making more.`);
+      }
+      pendingBytes += weightBytes;
+      pending.set(++lastId, { waiter, to, weightBytes });
+      command({ type: 'send', id: lastId, incarnation: incarnation.id, to, topic, data });
+      return { unmet: `message on '${topic}' still on its way`, abandon: () => undefined };
+    });
+  }
+
+  return {
+    async send(node, topic, data, options) {
+      checkName("The receiver's name", node, Infinity);
+      const address = (): Outgoing['to'] => {
+        const member = session.tables.get(MEMBERS, node);
+        if (member) return { name: node, incarnation: member.incarnation };
+        throw new ClusterError('NOT_MEMBER', `No member is called '${node}'. Take the name from node.view.members.`);
+      };
+      await post(address, topic, data, options);
+    },
+
+    async broadcast(topic, data, options) {
+      checkWaitOptions(options);
+      const { ordered = false }: BroadcastOptions = options ?? {};
+      checkFlag('ordered', ordered);
+      await post(() => (ordered ? 'ordered' : 'all'), topic, data, options);
+    },
+
+    subscribe(topic, listener) {
+      checkName('A topic', topic, SERVICE_LIMITS.topicBytes);
+      checkListener(listener);
+      const subscription = { listener };
+      const current = subscriptions.get(topic) ?? new Set();
+      subscriptions.set(topic, current.add(subscription));
+      return () => {
+        if (current.delete(subscription) && current.size === 0) subscriptions.delete(topic);
+      };
+    },
+  };
+}
+
+function departure(name: string): ClusterError {
+  return new ClusterError('NOT_MEMBER', `${name} stopped being a member before the message was known to have arrived.`);
 }

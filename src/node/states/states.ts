@@ -1,8 +1,117 @@
+import { STATES_PORT, type StatesCommand, type Update } from '../../core/states/messages.js';
+import { StateSet } from '../../core/states/state-set.js';
+import { SERVICE_LIMITS, weightOf } from '../../core/store/limits.js';
+import { ClusterError } from '../errors.js';
 import type { Session } from '../session.js';
-import type { States } from './types.js';
+import { checkListener, checkName, decodeValue, encodeValue } from '../store/values.js';
+import type { States, StateValue } from './types.js';
 
 export type { States };
 
+interface Observer {
+  readonly listener: (values: StateValue[]) => unknown;
+  /** The boots and revisions that it was last shown. */
+  shown: string;
+}
+
 export function createStates(session: Session): States {
-  return session as never;
+  const observers = new Map<string, Set<Observer>>();
+  const changedNames = new Set<string>();
+  const states = new StateSet((_key, { name }) => changedNames.add(name));
+  let lastProvider = 0;
+  let providedBytes = 0;
+  let observedBytes = 0;
+
+  const send = session.port<StatesCommand>(STATES_PORT, (update: Update) => {
+    states.apply(update);
+    for (const name of changedNames) show(name);
+    changedNames.clear();
+    command({ type: 'taken' });
+  });
+
+  function command(body: StatesCommand): void {
+    if (!session.closing) send(body);
+  }
+
+  function show(name: string): void {
+    const current = observers.get(name);
+    const present = [...states.named(name).values()].sort((one, other) =>
+      one.node === other.node ? one.provider - other.provider : one.node < other.node ? -1 : 1,
+    );
+    const shown = present.map(({ boot, revision }) => `${boot} ${revision}`).join();
+    for (const observer of [...(current ?? [])]) {
+      if (session.closing || !current?.has(observer) || observer.shown === shown) continue;
+      observer.shown = shown;
+      session.guard(`An observer of the state '${name}'`, () =>
+        observer.listener(
+          present.map(({ node, value, wallMs }) => ({ node, value: decodeValue(value), time: wallMs })),
+        ),
+      );
+    }
+  }
+
+  return {
+    provide(name, initial) {
+      checkStateName(name);
+      const provider = ++lastProvider;
+      let weightBytes = 0;
+      let withdrawn = false;
+      const set = (content: unknown): void => {
+        if (withdrawn) {
+          throw new ClusterError('INVALID_ARGUMENT', `This provider of '${name}' was withdrawn. Call provide() again.`);
+        }
+        const value = encodeValue(`The state '${name}'`, content, SERVICE_LIMITS.stateValueBytes);
+        const growthBytes = weightOf(name, value) - weightBytes;
+        if (providedBytes + growthBytes > SERVICE_LIMITS.providedBytes) {
+          const message = `A node provides at most ${SERVICE_LIMITS.providedBytes} bytes of states. Withdraw some.`;
+          throw new ClusterError('LIMIT', message);
+        }
+        providedBytes += growthBytes;
+        weightBytes += growthBytes;
+        command({ type: 'set', provider, name, value, wallMs: session.platform.wallMs() });
+      };
+      if (session.closing) throw session.closedError();
+      set(initial);
+      return {
+        set,
+        withdraw() {
+          if (withdrawn) return;
+          withdrawn = true;
+          providedBytes -= weightBytes;
+          command({ type: 'withdraw', provider });
+        },
+      };
+    },
+
+    observe(name, listener) {
+      checkStateName(name);
+      checkListener(listener);
+      if (session.closing) throw session.closedError();
+      const current = observers.get(name) ?? new Set();
+      if (current.size === 0) {
+        if (observedBytes + weightOf(name) > SERVICE_LIMITS.observedNameBytes) {
+          throw new ClusterError(
+            'LIMIT',
+            `This node observes ${observers.size} names, and has no room for more. Stop some.`,
+          );
+        }
+        observedBytes += weightOf(name);
+        command({ type: 'observe', name, observed: true });
+      }
+      const observer = { listener, shown: '' };
+      observers.set(name, current.add(observer));
+      // The engine sends only what this thread does not have yet.
+      if (states.named(name).size > 0) session.platform.nextTurn(() => show(name));
+      return () => {
+        if (!current.delete(observer) || current.size > 0) return;
+        observers.delete(name);
+        observedBytes -= weightOf(name);
+        command({ type: 'observe', name, observed: false });
+      };
+    },
+  };
+}
+
+function checkStateName(name: unknown): void {
+  checkName("A state's name", name, SERVICE_LIMITS.topicBytes);
 }

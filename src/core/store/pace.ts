@@ -1,0 +1,72 @@
+import type { Cluster } from '../cluster.js';
+import { encode } from '../codec.js';
+import { LIMITS } from '../limits.js';
+import { MEMBERS } from '../membership/members.js';
+import type { Entry } from '../record/entry.js';
+
+/** The share of the tail by which a member may lag. The rest is left to views, and to the entry that overshoots. */
+const TAIL_SHARE = 0.4;
+
+const sizes = new WeakMap<Entry, number>();
+
+/** How much of the record's tail an entry takes up, from 0 to 1. */
+export function tailShareOf(entry: Entry): number {
+  let sizeBytes = sizes.get(entry);
+  if (sizeBytes === undefined) sizes.set(entry, (sizeBytes = encode(entry).length));
+  return Math.max(sizeBytes / LIMITS.tailBytes, 1 / LIMITS.tailEntries);
+}
+
+/** Holds a service's entries back before they push a slow member off the record's tail, which would cost it its locks. */
+export class Pace {
+  #room = 0;
+  /** The members that are waited for, and since when they have stood at that entry. */
+  #slowest = new Map<string, { index: number; sinceMs: number }>();
+
+  constructor(private readonly cluster: Cluster) {
+    const { kernel, coordinator, roster } = cluster;
+    kernel.signals.on('entry', (entry) => {
+      if (this.#room > 0) this.#room -= tailShareOf(entry);
+    });
+    kernel.signals.on('pulse', () => {
+      if (this.#slowest.size > 0 && this.allows()) coordinator.wake();
+    });
+    kernel.signals.on('epochEnded', () => {
+      this.#room = 0;
+      this.#slowest.clear();
+    });
+    roster.addLaggards(() => [...this.#slowest].map(([name, { sinceMs }]) => [name, sinceMs]));
+  }
+
+  /** If not, the coordinator is woken once it does. */
+  allows(): boolean {
+    if (this.#room <= 0) this.#measure();
+    return this.#room > 0;
+  }
+
+  #measure(): void {
+    const { kernel, record, hearing } = this.cluster;
+    const places: [name: string, index: number][] = [];
+    for (const { name, boot, revoked } of record.tables.rows(MEMBERS).values()) {
+      const index = hearing.indexOf(boot);
+      if (revoked === null && index !== undefined) places.push([name, index]);
+    }
+    places.sort((one, other) => one[1] - other[1]);
+
+    const before = this.#slowest;
+    this.#slowest = new Map();
+    this.#room = TAIL_SHARE;
+    for (const [, oldest] of places) {
+      const missed = record.entriesAfter(oldest);
+      if (!missed) continue; // Waiting cannot help one that is off the tail already.
+      for (const entry of missed) this.#room -= tailShareOf(entry);
+      if (this.#room > 0) return;
+      kernel.count('drafts_paced');
+      for (const [name, index] of places) {
+        const known = before.get(name);
+        if (index === oldest)
+          this.#slowest.set(name, known?.index === index ? known : { index, sinceMs: kernel.nowMs });
+      }
+      return;
+    }
+  }
+}
