@@ -87,6 +87,8 @@ export interface RosterView {
 export interface VoterView {
   /** The voter sets in which its grants count now: none if it is blank or no voter, two during a change. */
   ballots(): readonly Ballot[];
+  /** The longest lease that it may grant now: L, or less if a restart would not outwait L. */
+  readonly grantMs: number;
   /** When it started or became a voter. It acts as if it had granted every lease for L at that moment. */
   readonly votingSinceMs: number;
   /** Records that it granted some lease now, which its vote in any later generation must outwait. */

@@ -30,7 +30,7 @@ export const CHANNELS = {
 export interface Channel<Message> {
   /** Reliable and ordered with all other channels while the session lasts. False, and dropped, if there is none. */
   send(to: BootId, message: Message): boolean;
-  /** At most once and in no order, ahead of the streams. It must fit one datagram. */
+  /** At most once and in no order, ahead of the streams. One that does not fit a datagram goes by the stream. */
   sendLossy(to: BootId, message: Message): void;
 }
 

@@ -18,7 +18,7 @@ export interface VoterAdmin {
   addVoter(node: string, address: VoterEntry, options?: WaitOptions): Promise<void>;
   /** Takes a node's vote away; if it runs, it stays a member. Refused, with the reason, if the quorum would be lost. */
   removeVoter(node: string, options?: WaitOptions): Promise<void>;
-  /** Changes the cluster's `failureTimeoutMs`, by a factor of two at a time. Change the nodes' options too. */
+  /** Changes the cluster's `failureTimeoutMs`, by a factor of two at a time. Change the nodes' options too; without `dataDir`, before you raise it. */
   setFailureTimeout(ms: number, options?: WaitOptions): Promise<void>;
   /**
    * Your word that the missing voters are gone for good. The nodes in reach form a new generation from the newest state

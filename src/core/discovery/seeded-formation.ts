@@ -2,11 +2,9 @@ import { hashText } from '../hash.js';
 import type { Layers } from '../layers.js';
 import type { Neighbor } from '../partition/neighbor.js';
 import { NO_HERITAGE } from '../record/formation.js';
+import { FOUNDING_SILENCE } from '../record/franchise.js';
 import { votersWanted } from '../voters/steward.js';
 import type { Discovery } from './discovery.js';
-
-/** In L: a running cluster announces itself to every listed address three times in this. */
-const SILENCE = 3;
 
 /** Elastic mode: founds a cluster when everything that discovery lists agrees that there is none. */
 export class SeededFormation {
@@ -34,7 +32,7 @@ export class SeededFormation {
 
   #decide(): void {
     const { kernel, replica, formation, hearing } = this.layers;
-    const silenceMs = SILENCE * kernel.leaseMs;
+    const silenceMs = FOUNDING_SILENCE * kernel.leaseMs;
     if (replica.generation !== 0) {
       // A founding that never found its quorum has promised nobody anything.
       const sinceMs = Math.max(formation.quorumlessSinceMs, this.#blankAtMs);

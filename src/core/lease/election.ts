@@ -32,6 +32,8 @@ export interface Electorate {
 interface Attempt {
   readonly askedAtMs: number;
   readonly tally: Tally;
+  /** It never shrinks: a change of voters must not take away what was granted before. */
+  untilMs: number;
   readonly refusals: Map<Neighbor, number>;
 }
 
@@ -97,6 +99,7 @@ export class Election {
     } else {
       attempt.refusals.delete(voter);
       attempt.tally.add(voter.name, stampMs, this.kernel.leaseMs, [[0, votes, this.electorate.totalVotes, null]]);
+      attempt.untilMs = Math.max(attempt.untilMs, attempt.tally.untilMs);
     }
     // A holder's timer is set for the end of its lease, when it counts again.
     if (!this.holding) this.#timer.soon();
@@ -121,7 +124,7 @@ export class Election {
 
   #pursue(attempt: Attempt): void {
     const { nowMs, leaseMs } = this.kernel;
-    const { untilMs } = attempt.tally;
+    const { untilMs } = attempt;
     if (untilMs > nowMs) {
       this.#timer.by(untilMs);
       if (this.holding) return;
@@ -170,7 +173,7 @@ export class Election {
     const contendsAtMs = Math.max(turnAtMs, this.#retryAtMs);
     if (nowMs < contendsAtMs) return this.#timer.by(contendsAtMs);
 
-    this.#attempt = { askedAtMs: nowMs, tally: new Tally(), refusals: new Map() };
+    this.#attempt = { askedAtMs: nowMs, tally: new Tally(), untilMs: -Infinity, refusals: new Map() };
     this.#setClaim(CONTENDING);
     this.heartbeats.beatPanel(URGENT);
   }

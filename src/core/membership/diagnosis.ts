@@ -51,8 +51,12 @@ export class Diagnosis {
       counts: noVote === undefined,
     };
 
-    if (this.#hadQuorum && noQuorum !== undefined && !hearing.self.standing.leaving) kernel.warn('NO_QUORUM', noQuorum);
-    this.#hadQuorum = noQuorum === undefined;
+    if (noQuorum === undefined) {
+      this.#hadQuorum = true;
+    } else if (this.#hadQuorum && !presence.incarnation && !hearing.self.standing.leaving) {
+      this.#hadQuorum = false;
+      kernel.warn('NO_QUORUM', noQuorum);
+    }
     this.#publishedAtMs = kernel.nowMs;
     const last = this.#last;
     if (last && status.reason === last.reason && coordinator === last.coordinator && status.counts === last.counts)

@@ -12,6 +12,8 @@ export class Hearing {
   readonly self: Neighbor;
   /** The neighbors that get our heartbeats: those named as voters, and this node. */
   panel: readonly Neighbor[];
+  /** Called for a neighbor that has come onto the panel, or whose session there has opened. */
+  onSeated: (neighbor: Neighbor) => void = () => undefined;
   readonly #neighbors = new Map<BootId, Neighbor>();
   readonly #expiry: Timer;
   readonly #change: Timer;
@@ -119,12 +121,15 @@ export class Hearing {
     const neighbor = this.#neighbors.get(peer.boot) ?? new Neighbor(peer);
     neighbor.open = true;
     this.#neighbors.set(peer.boot, neighbor);
-    if (this.#panelNames.has(peer.name)) this.#seatPanel();
+    if (neighbor.onPanel) this.onSeated(neighbor);
+    else if (this.#panelNames.has(peer.name)) this.#seatPanel();
   }
 
   #seatPanel(): void {
     for (const neighbor of this.#neighbors.values()) {
-      neighbor.onPanel = neighbor === this.self || this.#panelNames.has(neighbor.name);
+      const seated = neighbor === this.self || this.#panelNames.has(neighbor.name);
+      if (seated && !neighbor.onPanel) this.onSeated(neighbor);
+      neighbor.onPanel = seated;
     }
     this.#heardPanel = undefined;
     this.panel = [...this.#neighbors.values()].filter((neighbor) => neighbor.onPanel);

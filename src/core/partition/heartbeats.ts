@@ -29,6 +29,8 @@ export class Heartbeats {
   readonly #pulse: Timer;
   readonly #sending: Timer;
   #owed: Neighbor[] = [];
+  /** The shortest grant of late that was less than L, and so must be renewed more often. */
+  #shortGrant = { lengthMs: Infinity, untilMs: -Infinity };
   #packed: PackedStanding | undefined;
 
   constructor(
@@ -42,10 +44,7 @@ export class Heartbeats {
     this.#sending = kernel.timer(() => this.#sendOwed());
     this.#pulse.soon();
     hearing.self.standingVersion = 1;
-    kernel.signals.on('opened', ({ boot }) => {
-      const neighbor = hearing.get(boot);
-      if (neighbor?.onPanel) this.beat(neighbor, URGENT);
-    });
+    hearing.onSeated = (neighbor) => this.beat(neighbor, URGENT);
   }
 
   get standing(): Standing {
@@ -79,7 +78,8 @@ export class Heartbeats {
 
   #onPulse(): void {
     const { nowMs, leaseMs } = this.kernel;
-    const intervalMs = leaseMs / BEATS_PER_LEASE;
+    const intervalMs =
+      Math.min(leaseMs, nowMs < this.#shortGrant.untilMs ? this.#shortGrant.lengthMs : leaseMs) / BEATS_PER_LEASE;
     this.#pulse.at(nowMs + intervalMs);
     for (const neighbor of this.hearing.panel) {
       this.beat(neighbor, nowMs - neighbor.echoMs > OVERDUE * intervalMs ? URGENT : ROUTINE);
@@ -140,7 +140,15 @@ export class Heartbeats {
     this.#hand(neighbor, echoMs, grant, support);
   }
 
+  #noteShortGrant(lengthMs: number): void {
+    const { nowMs, leaseMs } = this.kernel;
+    if (lengthMs > this.#shortGrant.lengthMs && nowMs < this.#shortGrant.untilMs) return;
+    this.#shortGrant = { lengthMs, untilMs: nowMs + leaseMs };
+    this.#pulse.by(nowMs + lengthMs / BEATS_PER_LEASE);
+  }
+
   #hand(from: Neighbor, stampMs: number, grant: Grant | null, support: number | null): void {
+    if (grant && grant[2] < this.kernel.leaseMs) this.#noteShortGrant(grant[2]);
     if (grant) this.riders.onGrant(from, stampMs, grant);
     if (support !== null) this.riders.onSupport(from, stampMs, support);
   }

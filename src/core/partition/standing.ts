@@ -33,6 +33,8 @@ export interface Standing {
   readonly forming: readonly [foundedWallMs: number, index: number] | null;
   /** The boot that may found a generation with its vote, or zero. */
   readonly pledge: number;
+  /** The longest lease that it can grant without a disk, or zero for no limit. */
+  readonly longestLeaseMs: number;
   readonly complete: boolean;
   readonly voting: boolean;
   /** It hears a quorum of its generation. */
@@ -44,6 +46,10 @@ export interface Standing {
   readonly established: boolean;
   /** It may be made a voter. */
   readonly eligible: boolean;
+  /** It is no voter, and as one could not grant yet. */
+  readonly tooYoung: boolean;
+  /** It has no quorum, and an accepted entry that may have been committed. */
+  readonly unfinished: boolean;
 
   // Membership
   /** For which it wants a member's lease, or zero. */
@@ -64,6 +70,8 @@ const FLAGS = [
   'eligible',
   'leaving',
   'gone',
+  'unfinished',
+  'tooYoung',
 ] as const;
 
 const boots = list(natural, 2 * LIMITS.voters);
@@ -83,6 +91,7 @@ export const packedStandingShape = tuple(
   nullable(tuple(finite, natural)),
   natural,
   natural,
+  finite,
 );
 export type PackedStanding = TypeOf<typeof packedStandingShape>;
 
@@ -103,6 +112,7 @@ export function packStanding(standing: Standing): PackedStanding {
     standing.forming,
     standing.pledge,
     standing.incarnation,
+    standing.longestLeaseMs,
   ];
 }
 
@@ -123,6 +133,7 @@ export function unpackStanding(packed: PackedStanding): Standing {
     forming: packed[12],
     pledge: packed[13],
     incarnation: packed[14],
+    longestLeaseMs: packed[15],
     complete: (bits & 1) !== 0,
     voting: (bits & 2) !== 0,
     quorate: (bits & 4) !== 0,
@@ -132,7 +143,9 @@ export function unpackStanding(packed: PackedStanding): Standing {
     eligible: (bits & 64) !== 0,
     leaving: (bits & 128) !== 0,
     gone: (bits & 256) !== 0,
+    unfinished: (bits & 512) !== 0,
+    tooYoung: (bits & 1024) !== 0,
   };
 }
 
-export const FIRST_STANDING = unpackStanding([0, [], [], 0, 0, [], null, NO_CLAIM, 0, 0, 0, 0, null, 0, 0]);
+export const FIRST_STANDING = unpackStanding([0, [], [], 0, 0, [], null, NO_CLAIM, 0, 0, 0, 0, null, 0, 0, 0]);

@@ -9,11 +9,14 @@ import { writesTo } from './entry.js';
 import { pendingSet, totalVotes, voterIn } from './quorum.js';
 import type { Replica } from './replica.js';
 
+/** In L: elastic nodes found a cluster only after hearing of none for this long. A running one announces itself every L. */
+export const FOUNDING_SILENCE = 3;
+
 /** Who votes, as this node's copy of the record says, and from when this node's own grants count. */
 export class Franchise implements Electorate, VoterView {
   totalVotes = 0;
   grantsFromMs: number;
-  /** The length of the leases that this voter grants: L, or less while L is being changed. */
+  /** The length of the leases that this voter grants: L, or less while L is being changed or is more than a restart would outwait. */
   grantMs: number;
   votingSinceMs: number;
   /** When this boot began, as far as leases of an earlier one matter: alone, there is nobody who could hold one. */
@@ -38,7 +41,12 @@ export class Franchise implements Electorate, VoterView {
     // Once its generation has committed an entry, a quorum has done this waiting, and older leases are over.
     this.grantsFromMs = replica.index === 0 ? this.#activeUntilMs : -Infinity;
     this.grantMs = kernel.leaseMs;
+    // Without a disk, the next boot knows only its options. It outwaits this long before it helps to form anew.
+    const { durable, mode, failureTimeoutMs } = kernel.config;
+    const outwaitedMs = failureTimeoutMs * (mode === 'elastic' ? FOUNDING_SILENCE : 1);
+    heartbeats.declare({ longestLeaseMs: durable || mode === 'alone' ? 0 : outwaitedMs });
     kernel.signals.on('hearing', () => this.#countQuorum());
+    kernel.signals.on('pulse', () => heartbeats.standing.tooYoung && this.#declareAge());
   }
 
   get forgetsUntilMs(): number {
@@ -82,7 +90,13 @@ export class Franchise implements Electorate, VoterView {
       voting: self !== undefined,
       established: this.kernel.config.durable && this.replica.charter?.durable === true && (index > 0 || !!accepted),
     });
+    this.#declareAge();
     if (setChanged) this.#countQuorum();
+  }
+
+  #declareAge(): void {
+    const { voting, eligible } = this.heartbeats.standing;
+    this.heartbeats.declare({ tooYoung: eligible && !voting && this.kernel.nowMs < this.grantsFromMs });
   }
 
   /** A shorter L holds from its acceptance. A longer one must be on disk first, or a restart would forget what it granted. */
@@ -90,7 +104,7 @@ export class Franchise implements Electorate, VoterView {
     const shortestMs = (): number => {
       const { accepted } = this.replica;
       const pending = accepted ? writesTo(accepted.entry, CHARTER)[0]?.[1]?.leaseMs : undefined;
-      return Math.min(this.kernel.leaseMs, pending ?? Infinity);
+      return Math.min(this.kernel.leaseMs, pending ?? Infinity, this.heartbeats.standing.longestLeaseMs || Infinity);
     };
     const wantedMs = shortestMs();
     if (wantedMs <= this.grantMs) this.grantMs = wantedMs;
@@ -106,7 +120,7 @@ export class Franchise implements Electorate, VoterView {
     const votes = this.hearing.heardPanel().reduce((sum, neighbor) => sum + this.votesOf(neighbor), 0);
     const quorate = 2 * votes > this.totalVotes;
     this.quorateSinceMs = quorate ? Math.min(this.quorateSinceMs, this.kernel.nowMs) : Infinity;
-    this.heartbeats.declare({ quorate });
+    this.heartbeats.declare({ quorate, unfinished: !quorate && this.replica.accepted !== null });
   }
 }
 

@@ -55,7 +55,7 @@ export class Orders {
   #outcome({ goal, begun }: Order): Refusal | null | undefined {
     const { kernel, replica } = this.layers;
     const voters = replica.voterSet?.voters ?? [];
-    if (goal.type === 'timeout') return goal.leaseMs === kernel.leaseMs ? null : undefined;
+    if (goal.type === 'timeout') return goal.leaseMs === kernel.leaseMs ? null : this.#checkTimeout(goal.leaseMs);
     const voter = voters.find(({ name }) => name === goal.name);
     if (goal.type === 'remove') {
       if (!voter) return begun ? null : { code: 'NOT_EXIST', reason: `${goal.name} is not a voter.` };
@@ -83,6 +83,18 @@ export class Orders {
     return this.#checkQuorum([...others, { ...goal, stateId }], `With ${goal.name}`);
   }
 
+  #checkTimeout(leaseMs: number): Refusal | undefined {
+    const { hearing, franchise, kernel } = this.layers;
+    const limited = hearing
+      .heardPanel()
+      .filter((voter) => franchise.votesOf(voter) > 0 && (voter.standing.longestLeaseMs || Infinity) < leaseMs);
+    if (limited.length === 0 || leaseMs < kernel.leaseMs) return undefined;
+    const reason =
+      `Without a dataDir, ${limited.map(({ name }) => name).join(', ')} would forget leases that long in a restart. ` +
+      'First restart the voters, one at a time, with the new failureTimeoutMs.';
+    return { code: 'BAD_OPERATION', reason };
+  }
+
   #checkQuorum(voters: readonly Voter[], premise: string): Refusal | undefined {
     if (this.layers.voterChanges.keepsQuorum(voters)) return undefined;
     const missing = voters.filter((voter) => !this.layers.voterChanges.keepsQuorum([voter])).map(({ name }) => name);
@@ -90,12 +102,12 @@ export class Orders {
     return { code: 'BAD_OPERATION', reason };
   }
 
-  /** Zero for a node that is not running, which is admitted when it comes; undefined for one that is catching up. */
+  /** Zero for a node that is not running, which is admitted when it comes; undefined for one that is catching up, or cannot grant yet. */
   #stateIdOf(name: string): number | undefined {
     const { hearing, voterChanges } = this.layers;
     const neighbor = [...hearing.all()].find((other) => other.name === name && other.heard);
     if (!neighbor?.standing.eligible || !neighbor.standing.durable) return 0;
-    if (voterChanges.isPrepared(neighbor)) return neighbor.standing.stateId;
+    if (voterChanges.isPrepared(neighbor)) return neighbor.standing.tooYoung ? undefined : neighbor.standing.stateId;
     this.channel.send(neighbor.boot, { type: 'prepare' });
     return undefined;
   }

@@ -95,7 +95,8 @@ export class Recovery {
 
   #newest(one: Neighbor, other: Neighbor): number {
     const { hearing, replica } = this.layers;
-    const indexOf = (neighbor: Neighbor): number => (neighbor === hearing.self ? replica.index : neighbor.index);
+    const indexOf = (neighbor: Neighbor): number =>
+      (neighbor === hearing.self ? replica.index : neighbor.index) + Number(neighbor.standing.unfinished);
     const byCopy = Number(other.standing.complete) - Number(one.standing.complete);
     return byCopy || indexOf(other) - indexOf(one) || (one.name < other.name ? -1 : 1);
   }

@@ -122,6 +122,8 @@ export class Steward {
       this.channel.send(neighbor.boot, { type: 'prepare' });
       return undefined;
     }
+    // A quorum that needed a voter who cannot grant yet would let every lease lapse.
+    if (neighbor.standing.tooYoung) return undefined;
     return [...voters, { name: row.name, addresses: row.addresses, votes: 1, stateId: neighbor.standing.stateId }];
   }
 

@@ -65,7 +65,9 @@ test.each(['one by one', 'all at once'])('a cluster scales down to one, %s, and 
     expect([lock.held, votersOf(last), last.view.members.length]).toEqual([true, last.name, 1]);
     const back = await Promise.all(others.slice(0, 2).map((node) => sim.machine(node).restart()));
     await Promise.all(back.map((node) => node.ready()));
-    expect(last.status().voters).toHaveLength(3);
+    expect(back.map((node) => node.status().voters.includes(node.name))).toEqual([true, true]);
+    await sim.advance(2 * L);
+    expect([lock.held, last.status().voters.length]).toEqual([true, 3]);
   }),
 );
 

@@ -50,6 +50,19 @@ test("a node with another failureTimeoutMs uses the cluster's, and warns", () =>
     expect(warnings).toEqual(['CONFIG_MISMATCH']);
   }));
 
+test('voters without disks grant no lease that their next boot would not outwait', () =>
+  simulate({ options: { failureTimeoutMs: 4 * L } }, async (sim, { a }) => {
+    const restart = (name) => sim.machine(name).restart({ failureTimeoutMs: L / 3 });
+    const lefts = collect(a, 'left');
+    for (const name of 'bc') await (await restart(name)).ready();
+    await sim.advance(8 * L);
+    expect(lefts).toEqual([]);
+    sim.network.isolate(a);
+    const [b] = await Promise.all([...'bc'].map(restart));
+    await sim.until(() => b.isMember);
+    expect(a.isMember).toBe(false);
+  }));
+
 test('a rolling restart without disks keeps the generation', () =>
   simulate({}, async (sim, cluster) => {
     const { generation } = cluster.a.view;

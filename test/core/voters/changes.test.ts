@@ -85,7 +85,7 @@ test('a change outlives the coordinator that began it', () =>
   }));
 
 test.each([L / 10, 10 * L])('the failure timeout goes to %i ms and costs nobody a lease', (goalMs) =>
-  simulate({ satellites: ['s'] }, async (sim, { a, b, c, s }) => {
+  simulate({ disks: true, satellites: ['s'] }, async (sim, { a, b, c, s }) => {
     const lefts = [a, b, c, s].map((node) => collect(node, 'left'));
     await s.admin.setFailureTimeout(goalMs);
     await sim.advance(3 * Math.max(goalMs, L));
@@ -96,6 +96,15 @@ test.each([L / 10, 10 * L])('the failure timeout goes to %i ms and costs nobody 
     expect(sim.nowMs - crashedAtMs).toBeGreaterThan(0.8 * goalMs);
   }),
 );
+
+test('without disks the timeout rises only as far as the voters are configured to outwait', () =>
+  simulate({}, async (sim, { a }) => {
+    await expect(a.admin.setFailureTimeout(2 * L)).rejects.toMatchObject(refusal('BAD_OPERATION', /First restart/));
+    for (const name of 'abc') await (await sim.machine(name).restart({ failureTimeoutMs: 2 * L })).ready();
+    const { node } = sim.machine('a');
+    await node.admin.setFailureTimeout(2 * L);
+    expect(node.metrics().saclm_failure_timeout_seconds).toBe((2 * L) / 1000);
+  }));
 
 test('changes that make no sense, or would lose the quorum, are refused with the reason', () =>
   simulate({ disks: true }, async (sim, { a, b, c }) => {
