@@ -22,12 +22,12 @@ export class Selection implements SaSelectionObjectT {
 
   wait(options?: { signal?: AbortSignal }): Promise<boolean> {
     const queue = this.#queue;
-    return new Promise((resolve, reject: (error: unknown) => void) => {
+    return new Promise((resolve, reject) => {
       const signal = signalOf(options);
       const check = (): void => {
         if (queue.failure) reject(queue.failure());
         else if (queue.ended) resolve(false);
-        else if (signal?.aborted) reject(signal.reason);
+        else if (signal?.aborted) reject(signal.reason as Error);
         else if (queue.pending) resolve(true);
         else return;
         queue.watchers.delete(check);

@@ -6,8 +6,11 @@ import { totalVotes } from '../record/quorum.js';
 import { CALL_PORT, type AdminMessage, type CallCommand, type CallEvent } from './messages.js';
 import { RECEIPTS, ticketOf, type Outcome, type Request } from './requests.js';
 
-/** In L: long enough for a change of coordinator. */
+// In L.
+/** Long enough for a change of coordinator. */
 const PATIENCE = 2;
+/** A lease runs out a little before the voters that let it do so count as unheard. */
+const DOUBT = 0.25;
 
 const UNSENT: Outcome = {
   code: 'TRY_AGAIN',
@@ -32,6 +35,7 @@ export class Caller {
   readonly #calls = new Map<string, Call>();
   readonly #emit: (event: CallEvent) => void;
   #inTouchAtMs = -Infinity;
+  #doubtsUntilMs = -Infinity;
 
   constructor(
     private readonly cluster: Cluster,
@@ -41,8 +45,12 @@ export class Caller {
     this.#emit = kernel.port(CALL_PORT, (command: CallCommand) => this.#onCommand(command));
     kernel.signals.on('pulse', () => this.#review());
     kernel.signals.on('snapshot', () => this.#onSnapshot());
+    kernel.signals.on('left', (reason) => {
+      if (reason === 'failed') this.#doubtsUntilMs = kernel.nowMs + DOUBT * kernel.leaseMs;
+    });
     kernel.signals.on('contact', () => {
-      for (const call of this.#calls.values()) if (call.sent || this.#inTouch) this.#send(call);
+      for (const call of this.#calls.values()) if (call.sent) this.#send(call);
+      this.#review();
     });
     kernel.signals.on('entry', (entry) => {
       if (this.#calls.size === 0) return;
@@ -52,18 +60,23 @@ export class Caller {
 
   /** A session outlasts the quorum. A request that is held back until there is one can be refused with certainty. */
   get #inTouch(): boolean {
-    const { member, hearing, record } = this.cluster;
+    const { kernel, member, hearing, record } = this.cluster;
     if (!member.contact || !hearing.hears(member.contact.boot)) return false;
+    if (member.incarnation) return true;
     const voters = record.tables.get(VOTERS, SOLE)?.voters ?? [];
-    return member.incarnation !== undefined || 2 * totalVotes(hearing.votingPeers()) > totalVotes(voters);
+    return kernel.nowMs >= this.#doubtsUntilMs && 2 * totalVotes(hearing.votingPeers()) > totalVotes(voters);
   }
 
   #onCommand(command: CallCommand): void {
     const ticket = ticketOf(this.cluster.post.self.boot, command.call);
     if (command.type === 'abandon') return void this.#calls.delete(ticket);
-    const call = { id: command.call, request: command.request, madeAtMs: this.cluster.kernel.nowMs };
-    this.#calls.set(ticket, call);
-    if (this.#inTouch) this.#send(call);
+    this.#calls.set(ticket, { id: command.call, request: command.request, madeAtMs: this.cluster.kernel.nowMs });
+    this.#sendHeldBack();
+  }
+
+  /** In the order of the calls. */
+  #sendHeldBack(): void {
+    if (this.#inTouch) for (const call of this.#calls.values()) if (!call.sent) this.#send(call);
   }
 
   #send(call: Call): void {
@@ -76,10 +89,9 @@ export class Caller {
   #review(): void {
     if (this.#calls.size === 0) return;
     const { nowMs, leaseMs } = this.cluster.kernel;
-    const inTouch = this.#inTouch;
-    if (inTouch || this.cluster.member.incarnation) this.#inTouchAtMs = nowMs;
+    this.#sendHeldBack();
+    if (this.#inTouch || this.cluster.member.incarnation) this.#inTouchAtMs = nowMs;
     for (const [ticket, call] of this.#calls) {
-      if (inTouch && !call.sent) this.#send(call);
       if (nowMs - Math.max(this.#inTouchAtMs, call.madeAtMs) > PATIENCE * leaseMs) {
         this.#finish(ticket, call.sent ? LOST : UNSENT);
       }

@@ -41,7 +41,10 @@ export class Desk {
     const { coordinator, record, kernel } = this.cluster;
     if (coordinator.epoch === undefined || generation !== record.generation) return;
     const ticket = ticketOf(peer.boot, call);
-    if (this.#knows(ticket)) return kernel.count('admin_requests_repeated');
+    if (this.#knows(ticket)) {
+      kernel.count('admin_requests_repeated');
+      return;
+    }
     const known = requestShape(request) ? request : UNKNOWN;
     this.#queue.set(ticket, { peer, matter: this.#mayHaveForgotten(index) ? FORGOTTEN : known });
     coordinator.wake();

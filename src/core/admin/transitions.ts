@@ -35,6 +35,8 @@ export function completeTransition(cluster: Cluster, draft: Draft, change: ViewC
     draft.tell(ANNOUNCEMENTS, { type: 'joined', id: drawAnnouncementId(draft), name });
   }
   for (const name of change.reconfigured) {
+    // CLM's record of a node has no port and no host name.
+    if (draft.get(MEMBERS, name)?.ip === cluster.record.tables.get(MEMBERS, name)?.ip) continue;
     draft.tell(ANNOUNCEMENTS, { type: 'reconfigured', id: drawAnnouncementId(draft), name });
   }
 }
