@@ -92,7 +92,9 @@ export class Trackers {
     );
     const subjects = [
       ...joined.flatMap((name) => this.#member(name, SA_CLM_NODE_JOINED)),
-      ...reconfigured.filter((name) => announced.has(name)).flatMap((name) => this.#member(name, SA_CLM_NODE_RECONFIGURED)),
+      ...reconfigured
+        .filter((name) => announced.has(name))
+        .flatMap((name) => this.#member(name, SA_CLM_NODE_RECONFIGURED)),
       ...left.map(({ member: row }): Subject => {
         const notice = announced.get(row.name);
         const shutdown = notice?.type === 'left' && notice.shutdown;

@@ -30,18 +30,38 @@ test.each([
 });
 
 test('flags, times and single values are those of the C headers (§3.3)', () => {
-  expect(valuesOf('SA_TRACK_', 'CURRENT CHANGES CHANGES_ONLY LOCAL START_STEP VALIDATE_STEP')).toEqual([1, 2, 4, 8, 16, 32]);
+  expect(valuesOf('SA_TRACK_', 'CURRENT CHANGES CHANGES_ONLY LOCAL START_STEP VALIDATE_STEP')).toEqual([
+    1, 2, 4, 8, 16, 32,
+  ]);
   expect(valuesOf('SA_TIME_', 'UNKNOWN BEGIN END MAX')).toEqual([-(2n ** 63n), 0n, 2n ** 63n - 1n, 2n ** 63n - 1n]);
   expect(valuesOf('SA_TIME_ONE_', 'MICROSECOND MILLISECOND')).toEqual([10n ** 3n, 10n ** 6n]);
-  expect(valuesOf('SA_TIME_ONE_', 'SECOND MINUTE HOUR DAY')).toEqual([1n, 60n, 3600n, 86400n].map((s) => s * 10n ** 9n));
-  expect(valuesOf('SA_', 'CLM_LOCAL_NODE_ID CLM_MAX_ADDRESS_LENGTH MAX_NAME_LENGTH TRUE FALSE SVC_CLM')).toEqual([2 ** 32 - 1, 64, 256, true, false, 3]);
-  expect(valuesOf('SA_NTF_', 'IDENTIFIER_UNUSED VENDOR_ID_SAF OBJECT_STATE_CHANGE VALUE_LDAP_NAME')).toEqual([0n, 18568, 0x3001, 10]);
+  expect(valuesOf('SA_TIME_ONE_', 'SECOND MINUTE HOUR DAY')).toEqual(
+    [1n, 60n, 3600n, 86400n].map((s) => s * 10n ** 9n),
+  );
+  expect(valuesOf('SA_', 'CLM_LOCAL_NODE_ID CLM_MAX_ADDRESS_LENGTH MAX_NAME_LENGTH TRUE FALSE SVC_CLM')).toEqual([
+    2 ** 32 - 1,
+    64,
+    256,
+    true,
+    false,
+    3,
+  ]);
+  expect(valuesOf('SA_NTF_', 'IDENTIFIER_UNUSED VENDOR_ID_SAF OBJECT_STATE_CHANGE VALUE_LDAP_NAME')).toEqual([
+    0n,
+    18568,
+    0x3001,
+    10,
+  ]);
 });
 
 test('an error has the number and the name of its code (§3.4)', () => {
   const error = new clm.SaAisError('SA_AIS_ERR_NO_OP', 'Nothing to do.');
   expect(error).toMatchObject({ name: 'SaAisError', code: 28, codeName: 'SA_AIS_ERR_NO_OP' });
-  expect([error instanceof Error, error instanceof clm.SaAisError, new Error() instanceof clm.SaAisError]).toEqual([true, true, false]);
+  expect([error instanceof Error, error instanceof clm.SaAisError, new Error() instanceof clm.SaAisError]).toEqual([
+    true,
+    true,
+    false,
+  ]);
 });
 
 test.each([

@@ -18,7 +18,11 @@ export const REJECTED = clm.SA_CLM_CALLBACK_RESPONSE_REJECTED;
 export const ERROR = clm.SA_CLM_CALLBACK_RESPONSE_ERROR;
 
 export const version = () => ({ releaseCode: 'B', majorVersion: 4, minorVersion: 1 });
-export const emptyBuffer = (): clm.SaClmClusterNotificationBufferT_4 => ({ viewNumber: 0n, numberOfItems: 0, notification: null });
+export const emptyBuffer = (): clm.SaClmClusterNotificationBufferT_4 => ({
+  viewNumber: 0n,
+  numberOfItems: 0,
+  notification: null,
+});
 export const dn = (name: string) => `safNode=${name},safCluster=default`;
 export const nameIn = (nodeName: string) => /=([^,]*)/.exec(nodeName)[1];
 
@@ -26,7 +30,9 @@ export function describeEntries(entries: clm.SaClmClusterNotificationT_4[]) {
   return entries.map((entry) => `${nameIn(entry.clusterNode.nodeName)}:${CHANGES[entry.clusterChange]}`).sort();
 }
 
-export function callOf(...[buffer, members, invocation, cause, ids, step, supervision, error]: Parameters<clm.SaClmClusterTrackCallbackT_4>) {
+export function callOf(
+  ...[buffer, members, invocation, cause, ids, step, supervision, error]: Parameters<clm.SaClmClusterTrackCallbackT_4>
+) {
   const text = [STEPS[step], ...describeEntries(buffer.notification)].join(' ');
   return { text, buffer, members, invocation, cause, ids, step, supervision, error };
 }
@@ -61,7 +67,8 @@ export function open(node: ClusterNode, flags?: number) {
       clm.saClmDispatch(handle, clm.SA_DISPATCH_ONE);
       return calls.shift();
     },
-    respond: ({ invocation }: Call, response: clm.SaClmResponseT = OK) => clm.saClmResponse_4(handle, invocation, response),
+    respond: ({ invocation }: Call, response: clm.SaClmResponseT = OK) =>
+      clm.saClmResponse_4(handle, invocation, response),
     current(moreFlags = 0) {
       const buffer = emptyBuffer();
       clm.saClmClusterTrack_4(handle, CURRENT | moreFlags, buffer);

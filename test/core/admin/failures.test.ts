@@ -20,7 +20,8 @@ describe('an operation lives in the record (§5)', () => {
       trackers[1].respond(start);
       expect(await locking).toBe('OK');
       await sim.sleep(100);
-      for (const tracker of trackers) expect(tracker.texts()).toEqual([coordinator, target].map(({ name }) => `COMPLETED ${name}:LEFT`));
+      for (const tracker of trackers)
+        expect(tracker.texts()).toEqual([coordinator, target].map(({ name }) => `COMPLETED ${name}:LEFT`));
     }));
 
   test('whenever the coordinator crashes, a request is carried out once and its caller is told', async () => {
@@ -41,7 +42,10 @@ describe('an operation lives in the record (§5)', () => {
       const locking = outcomeOf(caller.admin.lock(target.name));
       await sim.sleep(1000);
       sim.machine(coordinator).crash();
-      expect([await outcomeSoon(sim, locking, 3900), await outcomeSoon(sim, locking, 300)]).toEqual(['waiting', 'REPAIR_PENDING']);
+      expect([await outcomeSoon(sim, locking, 3900), await outcomeSoon(sim, locking, 300)]).toEqual([
+        'waiting',
+        'REPAIR_PENDING',
+      ]);
     }));
 
   test('it ends without its caller', () =>
@@ -55,7 +59,11 @@ describe('an operation lives in the record (§5)', () => {
       expect(await outcomeOf(other.admin.unlock(target.name))).toBe('OK');
     }));
 
-  test.each([['evict', 'VALIDATE', 'LEFT'], ['lock', 'START', 'LEFT'], ['shutdown', 'START', 'SHUTDOWN']])('%s of a target that is lost in %s completes once', (operation, step, change) =>
+  test.each([
+    ['evict', 'VALIDATE', 'LEFT'],
+    ['lock', 'START', 'LEFT'],
+    ['shutdown', 'START', 'SHUTDOWN'],
+  ])('%s of a target that is lost in %s completes once', (operation, step, change) =>
     simulate({}, async (sim, { a, c }) => {
       const tracker = open(a, EVERY_STEP);
       const outcome = outcomeOf(a.admin[operation]('c'));

@@ -8,7 +8,9 @@ import { CHANGES_ONLY, ERROR, namesIn, open, outcomeOf, START } from '../../clm/
 function withHooks(body, hook = async (_runner: string): Promise<unknown> => undefined, hooked = 'abcde') {
   const calls: string[] = [];
   const options = (runner) =>
-    hooked.includes(runner) ? { fence: async ({ name }) => void (calls.push(`${runner} fences ${name}`), await hook(runner)) } : {};
+    hooked.includes(runner)
+      ? { fence: async ({ name }) => void (calls.push(`${runner} fences ${name}`), await hook(runner)) }
+      : {};
   return simulate({ voters: [...'abcde'], options }, (sim, nodes) => {
     const pending = (node) => (sim as Simulator).machine(node).process.engine.cluster.record.tables.rows(FENCES).size;
     return body({ sim, calls, pending, ...nodes });
@@ -28,9 +30,17 @@ describe('who is fenced (§3.1.2, §5)', () => {
     ['restarts at once', 1, ({ sim }) => sim.machine('c').restart()],
     ['stalls', 1, ({ sim }) => (sim.machine('c').block(), sim.sleep(35_000))],
     ['is removed by force', 1, failInStart],
-    ['is removed by force, with disableReboot', 1, async (nodes) => (await nodes.a.admin.configure('c', { disableReboot: true }), failInStart(nodes))],
+    [
+      'is removed by force, with disableReboot',
+      1,
+      async (nodes) => (await nodes.a.admin.configure('c', { disableReboot: true }), failInStart(nodes)),
+    ],
     ['crashes while it is being locked', 1, ({ sim, a }) => (sim.machine('c').crash(), a.admin.lock('c'))],
-    ['crashes, with disableReboot', 0, async ({ sim, a }) => (await a.admin.configure('c', { disableReboot: true }), sim.machine('c').crash())],
+    [
+      'crashes, with disableReboot',
+      0,
+      async ({ sim, a }) => (await a.admin.configure('c', { disableReboot: true }), sim.machine('c').crash()),
+    ],
     ['leaves', 0, ({ c }) => c.leave()],
     ['leaves with validation', 0, ({ c }) => c.leave({ validate: true })],
     ['exits', 0, ({ sim }) => sim.machine('c').exit()],
@@ -51,48 +61,64 @@ describe('running the hook', () => {
     const hook = async () => {
       if (failures-- > 0) throw new Error('The power switch is busy.');
     };
-    return withHooks(async ({ sim, b, calls, pending }) => {
-      const warnings = [];
-      b.on('warning', ({ code }) => warnings.push([code, namesIn(b).length, pending(b)]));
-      sim.machine('c').crash();
-      await sim.sleep(6000);
-      expect([warnings, calls, pending(b)]).toEqual([[['FENCE_FAILED', 4, 1]], Array(4).fill('b fences c'), 0]);
-    }, hook, 'b');
+    return withHooks(
+      async ({ sim, b, calls, pending }) => {
+        const warnings = [];
+        b.on('warning', ({ code }) => warnings.push([code, namesIn(b).length, pending(b)]));
+        sim.machine('c').crash();
+        await sim.sleep(6000);
+        expect([warnings, calls, pending(b)]).toEqual([[['FENCE_FAILED', 4, 1]], Array(4).fill('b fences c'), 0]);
+      },
+      hook,
+      'b',
+    );
   });
 
   test('another member takes over from one that goes while its hook runs', () => {
     let hung;
     const hook = (runner) => ((hung ??= runner) === runner ? new Promise(() => {}) : Promise.resolve());
-    return withHooks(async ({ sim, calls, pending }) => {
-      sim.machine('c').crash();
-      await sim.sleep(5000);
-      expect([calls, pending('e')]).toEqual([[`${hung} fences c`], 1]);
-      await sim.machine(hung).node.leave();
-      await sim.sleep(5000);
-      expect([calls.length, pending('e')]).toEqual([2, 0]);
-    }, hook, 'ab');
+    return withHooks(
+      async ({ sim, calls, pending }) => {
+        sim.machine('c').crash();
+        await sim.sleep(5000);
+        expect([calls, pending('e')]).toEqual([[`${hung} fences c`], 1]);
+        await sim.machine(hung).node.leave();
+        await sim.sleep(5000);
+        expect([calls.length, pending('e')]).toEqual([2, 0]);
+      },
+      hook,
+      'ab',
+    );
   });
 
   test('a fence that nobody can run waits, with a warning, for a member with a hook', () => {
     let hangs = true;
-    return withHooks(async ({ sim, a, e, pending }) => {
-      const warnings = [];
-      e.on('warning', ({ code }) => warnings.push(code));
-      sim.machine('c').crash();
-      await sim.until(() => pending(e) === 1);
-      await a.leave();
-      await sim.sleep(3000);
-      expect([warnings, pending(e)]).toEqual([['FENCE_PENDING'], 1]);
-      hangs = false;
-      await sim.machine(a).restart();
-      await sim.until(() => pending(e) === 0);
-    }, () => (hangs ? new Promise(() => {}) : Promise.resolve()), 'a');
+    return withHooks(
+      async ({ sim, a, e, pending }) => {
+        const warnings = [];
+        e.on('warning', ({ code }) => warnings.push(code));
+        sim.machine('c').crash();
+        await sim.until(() => pending(e) === 1);
+        await a.leave();
+        await sim.sleep(3000);
+        expect([warnings, pending(e)]).toEqual([['FENCE_PENDING'], 1]);
+        hangs = false;
+        await sim.machine(a).restart();
+        await sim.until(() => pending(e) === 0);
+      },
+      () => (hangs ? new Promise(() => {}) : Promise.resolve()),
+      'a',
+    );
   });
 
   test('nothing waits for a hook that only the lost member had', () =>
-    withHooks(async ({ sim, a, pending }) => {
-      sim.machine('c').crash();
-      await sim.until(() => namesIn(a).length === 4);
-      expect(pending(a)).toBe(0);
-    }, undefined, 'c'));
+    withHooks(
+      async ({ sim, a, pending }) => {
+        sim.machine('c').crash();
+        await sim.until(() => namesIn(a).length === 4);
+        expect(pending(a)).toBe(0);
+      },
+      undefined,
+      'c',
+    ));
 });

@@ -7,7 +7,11 @@ import { callOf, nameIn, version, type Call } from '../../clm/tracker.js';
 import type { Run } from '../run.js';
 import type { Actor, Workload } from '../workload.js';
 
-const { SA_CLM_CALLBACK_RESPONSE_OK: OK, SA_CLM_CALLBACK_RESPONSE_REJECTED: REJECTED, SA_CLM_CALLBACK_RESPONSE_ERROR: ERROR } = clm;
+const {
+  SA_CLM_CALLBACK_RESPONSE_OK: OK,
+  SA_CLM_CALLBACK_RESPONSE_REJECTED: REJECTED,
+  SA_CLM_CALLBACK_RESPONSE_ERROR: ERROR,
+} = clm;
 const FLAGS = clm.SA_TRACK_CHANGES | clm.SA_TRACK_START_STEP | clm.SA_TRACK_VALIDATE_STEP;
 
 /** What a tracker may be told of a target next. One that joined in mid-operation has missed the earlier steps. */
@@ -43,7 +47,11 @@ class Succession {
   enter(witness: string, place: string, item: string): void {
     const first = this.#next.get(place) ?? { item, witness };
     this.#next.set(place, first);
-    this.run.check(first.item === item, this.promise, () => `at ${place}, ${first.witness} saw ${first.item}, and ${witness} ${item}`);
+    this.run.check(
+      first.item === item,
+      this.promise,
+      () => `at ${place}, ${first.witness} saw ${first.item}, and ${witness} ${item}`,
+    );
   }
 }
 
@@ -60,7 +68,11 @@ function follower(run: Run, name: string, callbacks: Succession) {
     const step = text.split(' ')[0];
     run.count(`clm: ${step}`);
     const asks = step === 'VALIDATE' || step === 'START';
-    run.check(asks ? invocation > 0n && !invocations.has(invocation) : invocation === 0n, 'CLM steps', () => `${name} got invocation ${invocation} for ${text}`);
+    run.check(
+      asks ? invocation > 0n && !invocations.has(invocation) : invocation === 0n,
+      'CLM steps',
+      () => `${name} got invocation ${invocation} for ${text}`,
+    );
     invocations.add(invocation);
     if (buffer.viewNumber === 0n) {
       run.check(viewNumber > 0n, 'CLM steps', () => `${name} was told twice that it has left`);
@@ -68,20 +80,33 @@ function follower(run: Run, name: string, callbacks: Succession) {
       viewNumber = 0n;
       return;
     }
-    run.check(viewNumber > 0n || text.includes(` ${name}:JOINED`), 'CLM steps', () => `${name} got ${text} before it joined`);
+    run.check(
+      viewNumber > 0n || text.includes(` ${name}:JOINED`),
+      'CLM steps',
+      () => `${name} got ${text} before it joined`,
+    );
     const advance = buffer.viewNumber - viewNumber;
-    run.check(viewNumber === 0n || advance === 0n || advance === 1n, 'CLM steps', () => `${name} went from view ${viewNumber} to ${buffer.viewNumber}`);
+    run.check(
+      viewNumber === 0n || advance === 0n || advance === 1n,
+      'CLM steps',
+      () => `${name} went from view ${viewNumber} to ${buffer.viewNumber}`,
+    );
     position = advance === 0n ? position + 1 : 0;
     viewNumber = buffer.viewNumber;
     // One that joined during VALIDATE gets no ABORTED, so those have no place in the common order.
     if (step === 'ABORTED') position--;
     else callbacks.enter(name, `${generation} ${viewNumber}.${position}`, textOf({ ...call, invocation: 0 }));
 
-    for (const [target, change] of text.split(' ').slice(1).map((entry) => entry.split(':'))) {
+    for (const [target, change] of text
+      .split(' ')
+      .slice(1)
+      .map((entry) => entry.split(':'))) {
       if (change === 'NO_CHANGE' || change === 'JOINED' || change === 'RECONFIGURED') continue;
       const now = { text: `${step} ${change}`, timed: call.supervision > 0n };
       const last = steps.get(target);
-      const isLegal = MAY_FOLLOW[last?.text ?? 'none'].includes(now.text) && !(step === 'START' && last?.text.startsWith('START') && (last.timed || !now.timed));
+      const isLegal =
+        MAY_FOLLOW[last?.text ?? 'none'].includes(now.text) &&
+        !(step === 'START' && last?.text.startsWith('START') && (last.timed || !now.timed));
       run.check(isLegal, 'CLM steps', () => `${name} got ${now.text} for ${target} after ${last?.text}`);
       if (asks) steps.set(target, now);
       else steps.delete(target);
@@ -105,7 +130,11 @@ export default {
       const follow = follower(run, name, callbacks);
       // Dispatched in the view's own turn, so that the generation is that of the callback.
       let generation = '';
-      const handle = clm.saClmInitialize_4({ saClmClusterTrackCallback: (...args) => onCall(callOf(...args)) }, version(), node);
+      const handle = clm.saClmInitialize_4(
+        { saClmClusterTrackCallback: (...args) => onCall(callOf(...args)) },
+        version(),
+        node,
+      );
       const dispatch = () => clm.saClmDispatch(handle, clm.SA_DISPATCH_ALL);
       const onCall = (call: Call) => {
         follow(call, generation);
@@ -129,7 +158,11 @@ export default {
       node.on('view', (view) => (generation = view.generation));
       node.on('notification', (notification) => {
         const { notificationId, notificationObject } = notification;
-        run.check(inside || nameIn(notificationObject) === name, 'CLM same notifications', () => `${name} is out, yet told of ${notificationObject}`);
+        run.check(
+          inside || nameIn(notificationObject) === name,
+          'CLM same notifications',
+          () => `${name} is out, yet told of ${notificationObject}`,
+        );
         if (!inside) return;
         notifications.enter(name, `${generation} ${notificationId}`, textOf(notification));
         if (last !== undefined) notifications.enter(name, `${generation} after ${last}`, String(notificationId));
@@ -146,18 +179,34 @@ export default {
       run.note(name, `calls ${operation} ${target}`);
       const settings = { lockCallbackTimeoutMs: leaseMs * chance.spread(0.1, 3), disableReboot: chance.happens(0.3) };
       const done =
-        operation === 'leave' ? node.leave({ validate: true }) : operation === 'configure' ? node.admin.configure(target, settings) : node.admin[operation](target);
-      const outcome = await done.then(() => 'OK', (error) => error.codeName?.replace('SA_AIS_ERR_', '') ?? String(error));
+        operation === 'leave'
+          ? node.leave({ validate: true })
+          : operation === 'configure'
+            ? node.admin.configure(target, settings)
+            : node.admin[operation](target);
+      const outcome = await done.then(
+        () => 'OK',
+        (error) => error.codeName?.replace('SA_AIS_ERR_', '') ?? String(error),
+      );
       openCalls.delete(call);
       run.note(name, `${operation} ${target}: ${outcome}`);
       run.count(`admin: ${operation} ${outcome}`);
-      run.check(OUTCOMES[operation].includes(outcome), 'CLM outcome', () => `${operation} ${target} on ${name} gave ${outcome}`);
+      run.check(
+        OUTCOMES[operation].includes(outcome),
+        'CLM outcome',
+        () => `${operation} ${target} on ${name} gave ${outcome}`,
+      );
       const stayed = view !== undefined && node.view?.generation === view.generation && since() === sinceBefore;
-      run.check(!stayed || outcome !== 'TIMEOUT', 'CLM outcome', () => `${name} stayed a member, yet ${operation} ${target} timed out`);
+      run.check(
+        !stayed || outcome !== 'TIMEOUT',
+        'CLM outcome',
+        () => `${name} stayed a member, yet ${operation} ${target} timed out`,
+      );
     }
 
     const isLocked = ({ node }: Actor) =>
-      node.model().nodes.find(({ safNode }) => safNode === `safNode=${node.name}`).saClmNodeAdminState !== clm.SA_CLM_ADMIN_UNLOCKED;
+      node.model().nodes.find(({ safNode }) => safNode === `safNode=${node.name}`).saClmNodeAdminState !==
+      clm.SA_CLM_ADMIN_UNLOCKED;
 
     async function unlockItself(actor: Actor): Promise<void> {
       while (actor.running) {
@@ -171,7 +220,13 @@ export default {
         await actor.sleep(leaseMs * chance.spread(0.3, 2 * names.length));
         // What is begun late would take members out after the cluster has been found whole.
         if (run.calm) return;
-        const operation = chance.happens(0.05) ? 'leave' : chance.pick(['lock', 'unlock', 'shutdown', 'evict', 'configure'] as const);
+        if (!run.sheltering && !scenario.roughStart) continue; // The cluster is still forming.
+        // Another workload must not find its node closed while it settles.
+        const mayLeave = scenario.workloads.length === 1;
+        const operation =
+          mayLeave && chance.happens(0.05)
+            ? 'leave'
+            : chance.pick(['lock', 'unlock', 'shutdown', 'evict', 'configure'] as const);
         void administer(actor, operation, operation === 'leave' ? actor.name : chance.pick(names));
       }
     }
@@ -202,7 +257,9 @@ export default {
             [...openCalls.values()].includes(actor) ||
             tables.rows(OPERATIONS).size > 0 ||
             names.some((name) => nodeRow(tables, name).state === 'shuttingDown') ||
-            [...tables.rows(FENCES).values()].some((lost) => actors.some(({ name, running }) => running && name !== lost.name))
+            [...tables.rows(FENCES).values()].some((lost) =>
+              actors.some(({ name, running }) => running && name !== lost.name),
+            )
           );
         };
         while (actors.some((actor) => actor.running && isBusy(actor))) await run.sim.sleep(leaseMs / 4);
