@@ -52,11 +52,12 @@ export class SimulatedDisk implements Disk {
     const sync = timeline.after(chance.duration(this.syncMs), () => {
       if (this.failing) {
         this.cutPower();
-        return done(`Cannot write to ${path}: ENOSPC, no space left on device.`);
+        done(`Cannot write to ${path}: ENOSPC, no space left on device.`);
+      } else {
+        this.#unsynced = undefined;
+        this.#keep(path, write.type, bytes);
+        done();
       }
-      this.#unsynced = undefined;
-      this.#keep(path, write.type, bytes);
-      done();
     });
     this.#unsynced = { path, type: write.type, bytes, sync };
   }

@@ -74,15 +74,16 @@ export class EngineThread {
   #afterInput(): void {
     const { chance, timeline } = this.world;
     if (this.#gathering) return;
-    if (!chance.happens(GATHERING)) return this.#advance();
-    this.#gathering = true;
-    timeline.after(chance.between(0, GATHERING_MS), () =>
-      this.thread.run(() => {
-        this.#gathering = false;
-        this.#readTime();
-      }),
-    );
+    this.#gathering = chance.happens(GATHERING);
+    if (this.#gathering) timeline.after(chance.between(0, GATHERING_MS), this.#endGathering);
+    else this.#advance();
   }
+
+  readonly #endGathering = (): void =>
+    this.thread.run(() => {
+      this.#gathering = false;
+      this.#readTime();
+    });
 
   #advance(): void {
     const { engine, host, thread } = this;

@@ -104,13 +104,13 @@ export class Simulator implements Simulation, Surroundings {
     if (first) return;
     let stop = (): void => undefined;
     const watch = (): Promise<void> =>
-      new Promise((resolve, reject: (error: unknown) => void) => {
+      new Promise((resolve, reject) => {
         stop = this.timeline.watch(() => {
           try {
             if (!condition()) return;
             resolve();
           } catch (error) {
-            reject(error);
+            reject(error instanceof Error ? error : new Error(String(error)));
           }
           this.timeline.touch();
         });

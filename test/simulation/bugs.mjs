@@ -85,7 +85,7 @@ export const BUGS = {
   'a new generation does not outwait the old': bug(
     { faults: ['crash of several'], disks: false },
     ['core/record/franchise.ts', 'Math.max(this.#activeUntilMs, this.forgetsUntilMs)', '-Infinity'],
-    ['core/record/formation.ts', 'this.#neededSinceMs + leaseMs', 'nowMs'],
+    ['core/record/listed-formation.ts', 'this.#neededSinceMs + leaseMs', 'nowMs'],
     ['core/record/franchise.ts', 'return this.bootedAtMs + this.kernel.leaseMs', 'return -Infinity'],
   ),
   'a generation ends in silence': bug({ faults: ['crash of several'], disks: false }, [
