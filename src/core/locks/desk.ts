@@ -84,7 +84,7 @@ export class Desk {
   *withdrawWaits(owner: Owner): Generator<void> {
     for (const claim of owner.claims.values()) {
       if (claim.held === undefined) this.#remove(claim);
-      else this.#lower(claim, claim.held, 0, null);
+      else if (claim.ticket !== 0) this.#lower(claim, claim.held, 0, null);
       yield;
     }
   }

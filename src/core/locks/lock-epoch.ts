@@ -107,7 +107,7 @@ export class LockEpoch {
   /** The new range commits together with an eviction, so that the locks can move at once. */
   draftView(draft: Draft, { left }: ViewChange): void {
     if (left.length > 0) this.#raise(draft, true);
-    if (left.some(({ member }) => !this.#owners.get(member.incarnation)?.finished)) draft.put(UNBLEMISHED, SOLE, 0);
+    if (left.some(({ member }) => this.#mayBeWriting(member))) draft.put(UNBLEMISHED, SOLE, 0);
   }
 
   *laggards(): Generator<readonly [name: string, sinceMs: number]> {
@@ -126,6 +126,11 @@ export class LockEpoch {
     if (this.#tokens.covered ? this.#unsent.size > 0 : !raises) this.flushing.by(kernel.nowMs + RESUME_MS);
     if (this.#tokens.drawn > this.#countedGrants) kernel.count('lock_grants', this.#tokens.drawn - this.#countedGrants);
     this.#countedGrants = this.#tokens.drawn;
+  }
+
+  #mayBeWriting({ incarnation }: MemberRow): boolean {
+    const owner = this.#owners.get(incarnation);
+    return !owner?.finished && (this.#unreported.has(incarnation) || owner?.claims.size !== 0);
   }
 
   #raise(draft: Draft, skipping: boolean): void {

@@ -19,13 +19,15 @@ export class Tokens {
   /** No claim that has ended used a higher one. */
   last: number;
   drawn = 0;
+  readonly #startByClock: number;
   #raisedAtMs: number;
 
   constructor(
     private readonly kernel: Kernel,
     private ceiling: number,
   ) {
-    this.last = Math.max(ceiling + 1, this.#byClock(0));
+    this.#startByClock = this.#byClock(0);
+    this.last = Math.max(ceiling + 1, this.#startByClock);
     this.#raisedAtMs = kernel.nowMs;
   }
 
@@ -60,16 +62,12 @@ export class Tokens {
     const leadMs = config.mode === 'alone' ? LEAD_ALONE_MS : LEAD * leaseMs;
     const remaining = skipping ? 0 : this.ceiling - this.last;
     if (remaining > (leadMs * TOKENS_PER_MS) / 2) return undefined;
+    const floor = Math.max(this.ceiling, this.#startByClock);
     let allowed = this.#byClock(leadMs);
-    if (allowed < this.ceiling || allowed === 0 || allowed === HIGHEST_BY_CLOCK) {
+    if (allowed < floor || allowed === 0 || allowed === HIGHEST_BY_CLOCK) {
       // The wall clock is no guide, so the monotonic one sets the pace.
-      allowed = Math.max(
-        allowed,
-        this.ceiling + Math.floor(Math.min(nowMs - this.#raisedAtMs, leadMs) * TOKENS_PER_MS),
-      );
+      allowed = Math.max(allowed, floor + Math.floor(Math.min(nowMs - this.#raisedAtMs, leadMs) * TOKENS_PER_MS));
     }
-    // A wall clock that has stepped back since the epoch began must not leave the ceiling far below its start.
-    if (this.last - allowed > leadMs * TOKENS_PER_MS) allowed = this.last;
     return allowed - this.ceiling > Math.max(remaining, 0) ? allowed : undefined;
   }
 

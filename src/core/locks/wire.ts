@@ -91,8 +91,8 @@ export type MemberOp = TypeOf<(typeof memberOps)[number]>;
 export type CoordinatorOp = TypeOf<(typeof coordinatorOps)[number]>;
 export type Op<Code> = Extract<MemberOp | CoordinatorOp, { 0: Code }>;
 
-function anyOf<S extends readonly Shape<unknown>[]>(ops: S, firstCode: number): Shape<TypeOf<S[number]>> {
-  return (one): one is TypeOf<S[number]> =>
+function anyOf<Any>(ops: readonly Shape<Any>[], firstCode: number): Shape<Any> {
+  return (one): one is Any =>
     Array.isArray(one) && typeof one[0] === 'number' && ops[one[0] - firstCode]?.(one) === true;
 }
 
@@ -100,8 +100,8 @@ export const TO_COORDINATOR = 0;
 export const TO_MEMBER = 1;
 
 /** Direction, epoch, incarnation, operations. */
-const memberBatch = op(TO_COORDINATOR, natural, natural, list(anyOf(memberOps, ACQUIRE)));
-const coordinatorBatch = op(TO_MEMBER, natural, natural, list(anyOf(coordinatorOps, GRANTED)));
+const memberBatch = op(TO_COORDINATOR, natural, natural, list(anyOf<MemberOp>(memberOps, ACQUIRE)));
+const coordinatorBatch = op(TO_MEMBER, natural, natural, list(anyOf<CoordinatorOp>(coordinatorOps, GRANTED)));
 
 /** Key, mode, node, terms, and its place among the waiting or null if it is held. */
 const rowShape = tuple(key, mode, nameShape, terms, nullable(Number.isSafeInteger as Shape<number>));

@@ -99,8 +99,14 @@ export class Broker {
     return waitFor<Outcome>(this.session, options, (waiter) => {
       const dependents = request.parent?.ties.dependents;
       const untied: Waiter<Outcome> = {
-        resolve: (lock) => (dependents?.delete(dependent), waiter.resolve(lock)),
-        reject: (error) => (dependents?.delete(dependent), waiter.reject(error)),
+        resolve: (lock) => {
+          dependents?.delete(dependent);
+          waiter.resolve(lock);
+        },
+        reject: (error) => {
+          dependents?.delete(dependent);
+          waiter.reject(error);
+        },
       };
       const pending: Pending = { request, waiter: untied, claim: undefined };
       const dependent: Dependent = {
@@ -131,7 +137,7 @@ export class Broker {
     const { claim } = pending;
     this.#unsent.delete(pending);
     if (!claim) return;
-    claim.pending = pending.claim = undefined;
+    claim.holdings.endWait(claim);
     claim.holdings.giveUp(claim, null);
   }
 
@@ -152,10 +158,9 @@ export class Broker {
   }
 
   #onGranted(claim: Claim, op: Op<typeof GRANTED>): void {
-    const { pending } = claim;
     // A grant that comes after the deadline is void. The wait goes on in the next incarnation.
-    if (!pending || !claim.holdings.live) return;
-    claim.pending = pending.claim = undefined;
+    const pending = claim.holdings.live && claim.holdings.endWait(claim);
+    if (!pending) return;
     claim.token = op[3];
     claim.version = op[3] - op[4];
     claim.value = op[5];
@@ -171,10 +176,9 @@ export class Broker {
   }
 
   #onRefused(claim: Claim, permits: number): void {
-    const { pending } = claim;
+    const pending = claim.holdings.endWait(claim);
     claim.holdings.forget(claim);
     if (!pending) return;
-    pending.claim = undefined;
     if (permits === 0) return pending.waiter.resolve(undefined);
     const { name, terms } = pending.request;
     const numbers = `${String(permits)} permits, not ${String(terms?.[1])}`;

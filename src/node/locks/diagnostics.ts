@@ -10,5 +10,5 @@ export function areWaitsTraced(): boolean {
 }
 
 export function traceWait<T>(node: string, { name, mode }: Request, wait: () => Promise<T>): Promise<T> {
-  return waits.tracePromise(wait, { node, name, mode: nameOfMode(mode) }) as unknown as Promise<T>;
+  return waits.tracePromise(wait, { node, name, mode: nameOfMode(mode) });
 }

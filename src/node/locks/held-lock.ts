@@ -107,7 +107,10 @@ export class HeldLock implements Lock {
       this.#beginConversion({ ticket: this.#claim.holdings.drawId(), mode, waiter });
       return {
         unmet: `lock '${this.name}' not converted to '${name}'`,
-        abandon: () => void this.#abandonConversion(),
+        abandon: () => {
+          this.#abandonConversion();
+          return undefined;
+        },
       };
     });
   }

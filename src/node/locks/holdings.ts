@@ -6,6 +6,7 @@ import { REQUEST, SLOT_PAGE } from '../../core/locks/port.js';
 import { NO_SLOT, Slots } from '../../core/locks/slots.js';
 import { LOWER, RELEASE, type Legacy } from '../../core/locks/wire.js';
 import type { Session } from '../session.js';
+import { Awaited } from './awaited.js';
 import { Claim, isCacheable, type Pending, type Request } from './claim.js';
 import type { Uplink } from './uplink.js';
 
@@ -14,6 +15,7 @@ export class Holdings {
   readonly claims = new Map<number, Claim>();
   /** By key, oldest first. */
   readonly #cache = new Map<string, Claim>();
+  readonly #awaited = new Awaited();
   readonly #slots = new Slots();
   readonly #freeSlots: number[] = [];
   #usedSlots = 0;
@@ -38,7 +40,8 @@ export class Holdings {
   reuse(request: Request, ceiling: number): Claim | undefined {
     const claim = this.#cache.get(request.key);
     if (!claim || claim.lock || claim.mode !== request.mode || claim.token >= ceiling) return undefined;
-    if (!isCacheable(request) || !this.#slots.reuse(claim.slot)) return undefined;
+    if (!isCacheable(request) || this.#awaited.contests(claim.key, claim.mode)) return undefined;
+    if (!this.#slots.reuse(claim.slot)) return undefined;
     claim.token++;
     return claim;
   }
@@ -51,10 +54,20 @@ export class Holdings {
     claim.pending = pending;
     pending.claim = claim;
     this.claims.set(claim.id, claim);
+    this.#awaited.add(key, mode);
     // Not waiting for the recall saves a round trip. Coming second keeps the name, and so its version, in the table.
     const cached = this.#cache.get(key);
     this.uplink.add([REQUEST, claim.id, key, mode, terms, slot]);
     if (cached && !cached.lock && conflict(cached.mode, mode)) this.#evict(cached);
+  }
+
+  /** Ends the claim's wait, however that came about, and gives the request that it served. */
+  endWait(claim: Claim): Pending | undefined {
+    const { pending } = claim;
+    if (!pending) return undefined;
+    claim.pending = pending.claim = undefined;
+    this.#awaited.delete(claim.key, claim.mode);
+    return pending;
   }
 
   /** Its lock has ended. A `reusable` claim is cached unless someone waits for it. */
@@ -63,7 +76,8 @@ export class Holdings {
     const legacy = writes(mode) ? (newValue ?? true) : null;
     claim.lock = undefined;
     const hasRoom = reusable && slot !== NO_SLOT && (claim.cached || !this.#cache.has(claim.key));
-    if (!hasRoom || !this.#slots.park(slot, token, newValue)) return this.giveUp(claim, legacy);
+    if (!hasRoom || this.#awaited.contests(claim.key, mode) || !this.#slots.park(slot, token, newValue))
+      return this.giveUp(claim, legacy);
     if (legacy !== null) {
       // Weaker modes are granted without a recall, and should see this too.
       if (newValue || claim.suspect !== null) this.uplink.add([LOWER, id, mode, token, legacy]);

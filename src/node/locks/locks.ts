@@ -69,7 +69,10 @@ class LockSpace implements Locks {
       this.#acquireInOrder(requests, controller.signal, deliver).catch((error: unknown) => waiter.reject(error));
       return {
         unmet: `not all of ${String(requests.length)} locks granted`,
-        abandon: (error) => void controller.abort(error),
+        abandon: (error) => {
+          controller.abort(error);
+          return undefined;
+        },
       };
     });
   }
@@ -127,7 +130,7 @@ class LockSpace implements Locks {
 
   #requestOf(name: string, options: LockOptions | undefined, tries: boolean): Request {
     checkName(name, "A lock's name");
-    checkWaitOptions(options as unknown);
+    checkWaitOptions(options);
     const scope = this.#scope;
     const parent = options?.parent === undefined ? undefined : this.#checkParent(options.parent);
     const onBlocking = options?.onBlocking;

@@ -52,7 +52,7 @@ type Callback = (lock: WebLock | null) => unknown;
 export function webLocks(node: ClusterNode): WebLockManager {
   const { broker, inquiries } = lockServiceOf(node, 'webLocks');
   return {
-    request: ((...args: unknown[]) => request(broker, node, args)) as WebLockManager['request'],
+    request: (...args: unknown[]) => request(broker, node, args),
     async query() {
       broker.flush();
       const { held, waiting } = await inquiries.ask(WEB_SCOPE, '', undefined);
@@ -90,7 +90,7 @@ async function request(broker: Broker, node: ClusterNode, args: unknown[]): Prom
 
 async function runUntilLost(lock: HeldLock, work: () => unknown): Promise<unknown> {
   const abortError = (): DOMException => new DOMException(lock.lostError().message, 'AbortError');
-  if (!lock.held) throw abortError();
+  if (lock.wasLost) throw abortError();
   const result = await new Promise((resolve, reject) => {
     lock.ties.dependents.add({ lose: () => lock.wasLost && reject(abortError()) });
     Promise.resolve(work()).then(resolve, reject);
