@@ -1,6 +1,7 @@
 export type { ClusterNode, LeaveOptions, NodeEvents, NodeStatus } from './node/cluster-node.js';
 export { ClusterError, type ClusterErrorCode } from './node/errors.js';
 export type { Address, LeaveReason, Logger, Member, NodeClock, Partition, View, WaitOptions } from './node/types.js';
+export type { ArbiterOptions } from './node/options-types.js';
 export type { VoterAdmin } from './node/voter-admin.js';
 export * from './node/exports.js';
 export * from './clm/exports.js';

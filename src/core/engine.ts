@@ -1,6 +1,6 @@
 import { serveAdmin } from './admin/serve.js';
 import type { Cluster } from './cluster.js';
-import type { Cipher, Datagram, EngineConfig, Envelope, Output, Random, Time } from './io.js';
+import type { Cipher, Datagram, EngineConfig, Envelope, EtcdAnswer, Output, Random, Time } from './io.js';
 import { invariant, Kernel } from './kernel.js';
 import { Layers } from './layers.js';
 import { serveLeases } from './lease/serve.js';
@@ -22,6 +22,8 @@ export interface World {
   readonly cipher: Cipher;
   /** What the disk held. */
   readonly stored: Stored | undefined;
+  /** Given to an arbiter by its host. */
+  readonly fenced?: (action: () => void) => void;
 }
 
 /**
@@ -33,9 +35,14 @@ export class Engine {
   readonly #kernel: Kernel;
   readonly #layers: Layers;
 
-  constructor(config: EngineConfig, { random, cipher, stored }: World, time: Time) {
-    const kernel = (this.#kernel = new Kernel(config, random, time));
-    const layers = (this.#layers = new Layers(kernel, cipher, stored));
+  constructor(config: EngineConfig, { random, cipher, stored, fenced }: World, time: Time) {
+    const kernel = (this.#kernel = new Kernel(config, random, time, fenced));
+    const layers = (this.#layers = new Layers(
+      kernel,
+      cipher,
+      stored,
+      (own, world, now) => new Engine(own, { random, cipher, ...world }, now),
+    ));
     const { hearing, franchise, replica } = layers;
     this.cluster = {
       kernel,
@@ -75,7 +82,7 @@ export class Engine {
 
   receive(time: Time, datagram: Datagram): void {
     this.#setTime(time);
-    this.#layers.link.receive(datagram);
+    (this.#layers.arbiter ?? this.#layers.link).receive(datagram);
   }
 
   command(time: Time, command: Envelope): void {
@@ -88,6 +95,17 @@ export class Engine {
     this.#setTime(time);
     this.#layers.link.resolved(address, endpoints);
     this.#kernel.signals.emit('resolved', address, endpoints);
+  }
+
+  answered(time: Time, answer: EtcdAnswer): void {
+    this.#setTime(time);
+    this.#layers.arbiter?.etcd.answered(answer);
+  }
+
+  /** Runs what `World.fenced` has held back. */
+  run(time: Time, action: () => void): void {
+    this.#setTime(time);
+    action();
   }
 
   written(time: Time, count: number): void {
@@ -103,7 +121,7 @@ export class Engine {
   }
 
   advance(time: Time): Output {
-    const { link, post, replica, departure } = this.#layers;
+    const { link, post, replica, departure, arbiter } = this.#layers;
     const { timers } = this.#kernel;
     this.#setTime(time);
     let busy = true;
@@ -112,13 +130,23 @@ export class Engine {
       const delivered = post.deliverLocal();
       busy = timers.runDue(this.#kernel.nowMs) || delivered;
     }
-    const { closed } = departure;
+    const closed = departure.closed && (arbiter?.stop() ?? true);
     const write = closed ? undefined : replica.keeper.takeWrite();
-    const { datagrams, lookups: linkLookups } = link.flush();
+    const { datagrams: sealed, lookups: linkLookups } = link.flush();
+    const datagrams = arbiter ? arbiter.send(sealed) : sealed;
+    const calls = arbiter?.etcd.takeCalls();
     const own = this.#kernel.lookups;
     const lookups = own.length > 0 ? [...linkLookups, ...own.splice(0)] : linkLookups;
     const deadlineMs = busy ? time.nowMs : Math.max(timers.nextMs, time.nowMs);
-    return { datagrams, lookups, writes: write ? [write] : [], events: this.#kernel.takeEvents(), deadlineMs, closed };
+    return {
+      datagrams,
+      lookups,
+      calls,
+      writes: write ? [write] : [],
+      events: this.#kernel.takeEvents(),
+      deadlineMs,
+      closed,
+    };
   }
 
   partitionAt(nowMs: number): PartitionReport {

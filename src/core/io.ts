@@ -17,6 +17,8 @@ export interface EngineConfig {
   readonly mode: 'alone' | 'fixed' | 'elastic';
   /** Elastic mode: where to look, or that the application is to be asked, and how many nodes a new cluster takes. */
   readonly discovery?: { readonly seeds: readonly string[] | 'asked'; readonly expect: number };
+  /** `hosts` is whether this node may run the arbiter, which is one of `voters`. */
+  readonly arbiter?: { readonly role: 'tiebreaker' | 'authority'; readonly hosts: boolean } | undefined;
   /** The configured voters, sorted by name. Alone, this node with no address; none in elastic mode. */
   readonly voters: readonly ListedVoter[];
   /** Where others reach this node, with the real port. Empty when alone. */
@@ -75,6 +77,37 @@ export type DiskWrite =
   /** Atomically replaces the whole file. Slices are encoded as they are drawn, so draw one a turn. */
   | { readonly type: 'replace'; readonly slices: Iterable<Uint8Array> };
 
+/** Holds if the key has that value, or was last changed at that revision, which is zero for a missing key. */
+export type EtcdGuard =
+  { readonly key: string; readonly value: Uint8Array } | { readonly key: string; readonly revision: number };
+
+/** Keys are relative to the cluster's prefix. Without `to`, which is excluded, a range is the one key `from`. */
+export type EtcdOperation =
+  | { readonly type: 'get'; readonly from: string; readonly to?: string; readonly limit?: number }
+  | { readonly type: 'delete'; readonly from: string; readonly to?: string }
+  | { readonly type: 'put'; readonly key: string; readonly value: Uint8Array };
+
+export interface EtcdTransaction {
+  readonly guards: readonly EtcdGuard[];
+  readonly operations: readonly EtcdOperation[];
+}
+
+export interface EtcdCall extends EtcdTransaction {
+  readonly id: number;
+  readonly timeoutMs: number;
+}
+
+export interface EtcdKey {
+  readonly key: string;
+  readonly value: Uint8Array;
+  readonly revision: number;
+}
+
+/** `keys` holds what all the gets found. */
+export type EtcdAnswer =
+  | { readonly id: number; readonly succeeded: boolean; readonly keys: readonly EtcdKey[] }
+  | { readonly id: number; readonly error: string };
+
 /** A command or an event between the application's thread and the engine. The body must survive structured cloning. */
 export type Envelope = readonly [port: string, body: unknown];
 
@@ -83,6 +116,8 @@ export interface Output {
   readonly writes: readonly DiskWrite[];
   /** Addresses with a host name. Answer each with `Engine.resolved`. */
   readonly lookups: readonly string[];
+  /** Answer each, once, with `Engine.answered`. */
+  readonly calls?: readonly EtcdCall[];
   readonly events: readonly Envelope[];
   /** Call `Engine.advance` again by then. */
   readonly deadlineMs: number;

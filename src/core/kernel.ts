@@ -32,6 +32,8 @@ export class Kernel {
     readonly config: EngineConfig,
     readonly random: Random,
     time: Time,
+    /** On an arbiter: runs an action once its host is proven to be still the host. */
+    readonly fenced?: (action: () => void) => void,
   ) {
     this.nowMs = this.startedAtMs = time.nowMs;
     this.wallMs = time.wallMs;

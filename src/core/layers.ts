@@ -1,3 +1,4 @@
+import { Arbiter, type StartEngine } from './arbiter/arbiter.js';
 import { Discovery } from './discovery/discovery.js';
 import { SeededFormation } from './discovery/seeded-formation.js';
 import type { Cipher } from './io.js';
@@ -55,11 +56,13 @@ export class Layers {
   readonly watchdog: Watchdog;
   readonly departure: Departure;
   readonly diagnosis: Diagnosis;
+  readonly arbiter: Arbiter | undefined;
 
   constructor(
     readonly kernel: Kernel,
     cipher: Cipher,
     stored: Stored | undefined,
+    startEngine: StartEngine,
   ) {
     const emit = (this.emit = kernel.port<NodeEvent>(NODE_PORT, (command: NodeCommand) => this.#onCommand(command)));
     const link = (this.link = new Link(kernel, cipher, (from, channel, body) =>
@@ -110,6 +113,7 @@ export class Layers {
     this.founding = discovery
       ? new SeededFormation(this, new Discovery(this, discovery.seeds), discovery.expect)
       : new ListedFormation(kernel, hearing, heartbeats, replica, this.formation);
+    this.arbiter = kernel.config.arbiter && new Arbiter(this, startEngine);
     this.diagnosis = new Diagnosis(this, emit);
   }
 
@@ -137,6 +141,7 @@ export class Layers {
         return this.departure.begin('left');
       case 'secrets':
         this.link.setSecrets(command.secrets);
+        this.arbiter?.setSecrets(command.secrets);
         return this.emit({ type: 'rekeyed' });
       case 'advertise':
         return this.whereabouts.advertise(command.addresses);

@@ -37,6 +37,9 @@ export const LIMITS = {
   /** A voter whose disk write takes longer, and longer than 4 L, stops. */
   diskWriteMs: 60_000,
 
+  /** etcd takes requests of 1.5 MiB by default. */
+  etcdValueBytes: 512 * KIB,
+
   // Membership
   /** Operators' changes to the voters that wait at the coordinator. */
   voterOrders: 64,

@@ -1,5 +1,6 @@
 // What each option may be, taken alone. Every message continues a sentence that starts with the option's name.
 import * as v from 'valibot';
+import { ARBITER } from '../core/arbiter/etcd.js';
 import type { ListedVoter } from '../core/io.js';
 import { LIMITS } from '../core/limits.js';
 import { canonicalAddress, isWildcard, splitAddress } from './options-address.js';
@@ -100,7 +101,10 @@ const plainVoter = v.pipe(
   v.transform((address) => ({ address, votes: 1 })),
 );
 
-export const nodeName = label(LIMITS.nodeNameBytes);
+export const nodeName = v.pipe(
+  label(LIMITS.nodeNameBytes),
+  v.notValue(ARBITER, `is ${ARBITER}, which stands for an arbiter.`),
+);
 export const voterEntry = v.lazy((input) => (isRecord(input) ? weightedVoter : plainVoter));
 export const failureTimeout = numberWithin(
   LIMITS.minFailureTimeoutMs,
@@ -165,6 +169,54 @@ const meta = v.pipe(
   ),
 );
 
+const notAUrl = "must be a client URL of etcd with no path and no credentials, such as 'http://10.0.0.9:2379'.";
+const etcdUrl = v.pipe(
+  v.string(notAUrl),
+  v.check((url) => /^https?:\/\/[^/@?#\s]+\/?$/.test(url) && URL.canParse(url), notAUrl),
+  v.transform((url) => url.replace(/\/$/, '')),
+);
+const notPem = 'must be the contents of a PEM file, as readFileSync gives them.';
+const pem = v.optional(
+  v.custom<string | Uint8Array>(
+    (input) => (typeof input === 'string' || input instanceof Uint8Array) && Buffer.from(input).includes('-----BEGIN'),
+    notPem,
+  ),
+);
+const fieldsOf =
+  (example: string) =>
+  ({ expected, path }: v.BaseIssue<unknown>): string =>
+    `${!path ? 'must be an object' : expected === 'never' ? 'is unknown' : 'is missing'}. Write it as ${example}.`;
+const arbiter = v.pipe(
+  v.strictObject(
+    {
+      etcd: v.pipe(v.array(etcdUrl, mustBe('a list of URLs')), v.nonEmpty("is empty. List etcd's client URLs.")),
+      role: v.picklist(['tiebreaker', 'authority'], mustBe("'tiebreaker' or 'authority'")),
+      prefix: v.optional(label(LIMITS.storeKeyBytes), 'saclm/'),
+      username: v.optional(label(LIMITS.storeKeyBytes)),
+      password: v.optional(v.string('must be a string.')),
+      tls: v.optional(
+        v.strictObject(
+          { ca: pem, cert: pem, key: pem, servername: v.optional(label(LIMITS.addressBytes)) },
+          fieldsOf('{ ca, cert, key }'),
+        ),
+      ),
+    },
+    fieldsOf("{ etcd: ['http://10.0.0.9:2379'], role: 'authority' }"),
+  ),
+  v.check(
+    ({ username, password }) => (username === undefined) === (password === undefined),
+    'needs both username and password, or neither.',
+  ),
+  v.check(
+    ({ tls }) => (tls?.cert === undefined) === (tls?.key === undefined),
+    'needs both tls.cert and tls.key, or neither.',
+  ),
+  v.check(
+    ({ tls, etcd }) => !tls || etcd.every((url) => url.startsWith('https:')),
+    'has tls, so its URLs must begin with https.',
+  ),
+);
+
 const flag = v.optional(v.boolean(mustBe('true or false')), false);
 const notAPath = mustBe("the path of a directory, such as '/var/lib/my-service'");
 
@@ -175,6 +227,7 @@ export const OPTIONS = v.object({
   nodes: v.exactOptional(nodes),
   seeds: v.exactOptional(seeds),
   expect: v.optional(v.pipe(numberWithin(1, LIMITS.members, wholeNodes), v.integer(mustBe(wholeNodes)))),
+  arbiter: v.exactOptional(arbiter),
   satellite: flag,
   bind: v.optional(oneOrMore(localAddress, LIMITS.addressesPerNode, 'addresses')),
   advertise: v.optional(advertised),

@@ -6,6 +6,23 @@ export type Secret = string | Uint8Array | readonly (string | Uint8Array)[];
 /** Where a voter is reached, one address for each network, and optionally how many votes it has. @public */
 export type VoterEntry = Address | readonly Address[] | { address: Address | readonly Address[]; votes?: number };
 
+/** An existing etcd, version 3.4 or later, as a voter. @public */
+export interface ArbiterOptions {
+  /** Client URLs, such as `'https://etcd-1:2379'`. After a failure the next one is tried. */
+  etcd: readonly string[];
+  /**
+   * `tiebreaker` is the third vote beside two `nodes`, and the pair carries on without etcd. `authority` is the only vote:
+   * any number of nodes, down to one, find each other through etcd and keep their state there, and stop while it is away.
+   */
+  role: 'tiebreaker' | 'authority';
+  /** The keys lie under this and the cluster's name. Default `'saclm/'`. */
+  prefix?: string;
+  username?: string;
+  password?: string;
+  /** For https URLs: the contents of PEM files. Without `ca`, Node's own certificate authorities are trusted. */
+  tls?: { ca?: string | Uint8Array; cert?: string | Uint8Array; key?: string | Uint8Array; servername?: string };
+}
+
 /** How a node finds its cluster and behaves in it. A wrong or unknown option rejects with INVALID_OPTIONS. @public */
 export interface NodeOptions {
   /** Keeps clusters apart that share a network or a secret: nodes of different clusters cannot read each other. Default `'default'`. */
@@ -29,6 +46,8 @@ export interface NodeOptions {
   seeds?: readonly Address[] | (() => readonly Address[] | Promise<readonly Address[]>);
   /** With `seeds`: how many nodes it takes to found a new cluster. More guards against a seed list that is cut short; a running cluster ignores it. */
   expect?: number;
+  /** Lets an etcd that you already run break ties between two nodes, or stand in for all voters. */
+  arbiter?: ArbiterOptions;
   /** Joins without a vote. It can do all that a member can, and may come and go freely, but adds nothing to fault tolerance. */
   satellite?: boolean;
   /**

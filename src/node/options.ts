@@ -1,8 +1,10 @@
 // From what the user wrote to what a node is built from. Nothing here touches the world, so the simulator uses it too.
 import { randomUUID } from 'node:crypto';
 import * as v from 'valibot';
+import { ARBITER } from '../core/arbiter/etcd.js';
 import type { EngineConfig, ListedVoter } from '../core/io.js';
 import { LIMITS } from '../core/limits.js';
+import { totalVotes } from '../core/record/quorum.js';
 import { ClusterError } from './errors.js';
 import { familyOf, isLoopback, joinAddress, splitAddress } from './options-address.js';
 import { isRecord, OPTIONS, show } from './options-schema.js';
@@ -23,6 +25,7 @@ interface Placement extends Pick<EngineConfig, 'mode' | 'name' | 'voters' | 'dis
 export type Settings = Placement & Omit<Parsed, keyof Placement | 'nodes'>;
 
 const NAME_WHEN_ALONE = 'local';
+const ARBITER_VOTER: ListedVoter = { name: ARBITER, addresses: [], votes: 1 };
 
 /** Throws INVALID_OPTIONS, naming the option and the fix. An elastic node's default name starts with `hostName`. */
 export function parseOptions(options: unknown = {}, hostName = 'node'): Settings {
@@ -33,11 +36,7 @@ export function parseOptions(options: unknown = {}, hostName = 'node'): Settings
   if (nodes && parsed.seeds) throw invalid('The options nodes and seeds exclude each other. Keep one of them.');
   if (!parsed.seeds && parsed.expect !== undefined)
     throw invalid('The option expect needs seeds. Add them, or drop it.');
-  const placement = nodes
-    ? placeAmong(nodes, parsed)
-    : parsed.seeds
-      ? placeBySeeds(parsed, hostName)
-      : placeAlone(parsed);
+  const placement = place(nodes, parsed, hostName);
   const settings = { ...parsed, ...placement };
   refuseExposure(settings, [...settings.bind, ...settings.advertise, ...peersOf(settings)]);
   return settings;
@@ -57,9 +56,12 @@ export function setupOf(settings: Settings, bound: readonly string[] = settings.
   const addresses = advertised.length > 0 ? advertised : bound;
   const literal = [addresses[0], ...bound].find((address) => address !== undefined && familyOf(address) !== 0);
   const config: EngineConfig = {
-    ...{ cluster, name, mode, voters, addresses, satellite, failureTimeoutMs, maxStallMs, meta },
+    ...{ cluster, name, mode, voters, addresses, failureTimeoutMs, maxStallMs, meta },
     ip: ip ?? (literal === undefined ? '127.0.0.1' : splitAddress(literal).host),
     ...(settings.discovery && { discovery: settings.discovery }),
+    ...(settings.arbiter && { arbiter: { role: settings.arbiter.role, hosts: !satellite } }),
+    // Under an authority, no node votes.
+    satellite: satellite || settings.arbiter?.role === 'authority',
     joins: true,
     secrets: settings.secret ?? [],
     durable: settings.dataDir !== undefined,
@@ -86,9 +88,10 @@ export function parseWith<S extends v.GenericSchema>(
   throw new ClusterError(code, `${subject}${where.join('')} ${message}`);
 }
 
-/** The addresses of other nodes that the options give. */
-export function peersOf({ voters, seeds }: Settings): string[] {
-  return [...addressesOf(voters), ...(Array.isArray(seeds) ? seeds : [])];
+/** The addresses that the options give of other nodes, or of where they meet. */
+export function peersOf({ voters, seeds, arbiter }: Settings): string[] {
+  const etcd = arbiter?.role === 'authority' ? arbiter.etcd.map(addressOfUrl) : [];
+  return [...addressesOf(voters), ...(Array.isArray(seeds) ? seeds : []), ...etcd];
 }
 
 function addressesOf(voters: readonly ListedVoter[]): string[] {
@@ -112,6 +115,45 @@ function refuseUnknown(options: object): void {
   const meant = likelyMeant(unknown, known);
   const fix = meant ? `Did you mean ${meant}?` : `The options are ${known.join(', ')}.`;
   throw invalid(`There is no option ${show(unknown)}. ${fix}`);
+}
+
+function place(nodes: readonly ListedVoter[] | undefined, parsed: Parsed, hostName: string): Placement {
+  const { arbiter, seeds } = parsed;
+  if (arbiter?.role === 'authority') {
+    const needless = nodes ? 'nodes' : seeds ? 'seeds' : parsed.dataDir === undefined ? undefined : 'dataDir';
+    if (needless)
+      throw invalid(
+        `The option ${needless} has no use with etcd as authority, which finds the nodes and keeps the state. Drop it.`,
+      );
+    const bind = parsed.bind ?? freePortsToward(arbiter.etcd.map(addressOfUrl));
+    refuseRepeats('bind', bind);
+    return {
+      mode: 'fixed',
+      name: parsed.name ?? defaultName(hostName, bind),
+      voters: [ARBITER_VOTER],
+      bind,
+      advertise: parsed.advertise ?? [],
+    };
+  }
+  if (arbiter) {
+    if (!nodes || totalVotes(nodes) % 2 === 1) {
+      throw invalid(
+        'The option arbiter, as a tiebreaker, needs nodes with an even number of votes, usually two nodes.',
+      );
+    }
+    return { ...placeAmong(nodes, parsed), voters: [ARBITER_VOTER, ...nodes] };
+  }
+  return nodes ? placeAmong(nodes, parsed) : seeds ? placeBySeeds(parsed, hostName) : placeAlone(parsed);
+}
+
+function addressOfUrl(url: string): string {
+  const { hostname, port, protocol } = new URL(url);
+  return `${hostname}:${port || (protocol === 'https:' ? '443' : '80')}`;
+}
+
+/** It stays the same across restarts if the port does. */
+function defaultName(hostName: string, bind: readonly string[]): string {
+  return `${hostName.slice(0, 64)}-${splitAddress(bind[0] ?? '').port || randomUUID().slice(0, 8)}`;
 }
 
 function placeAlone(parsed: Parsed): Placement {
@@ -150,8 +192,7 @@ function placeBySeeds({ seeds, expect, satellite, ...given }: Parsed, hostName: 
   const listed = Array.isArray(seeds) ? seeds : [];
   const bind = given.bind ?? (satellite && listed.length > 0 ? freePortsToward(listed) : seedsPort(listed));
   refuseRepeats('bind', bind);
-  const port = splitAddress(bind[0] ?? '').port || `p${randomUUID().slice(0, 8)}`;
-  const name = given.name ?? `${hostName.slice(0, 64)}-${port}`;
+  const name = given.name ?? defaultName(hostName, bind);
   const discovery = { seeds: Array.isArray(seeds) ? seeds : ('asked' as const), expect: expect ?? LIMITS.members };
   return { mode: 'elastic', name, voters: [], discovery, bind, advertise: given.advertise ?? [] };
 }

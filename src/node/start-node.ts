@@ -15,8 +15,13 @@ import { parseOptions, peersOf, setupOf } from './options.js';
  */
 export async function startNode(options?: NodeOptions): Promise<ClusterNode> {
   const settings = parseOptions(options, hostname());
-  const { cluster, name, dataDir, bind, advertise } = settings;
-  const thread = new EngineThread({ cluster, name, dataDir, bind, advertise, peers: peersOf(settings) });
+  const { cluster, name, dataDir, bind, advertise, arbiter } = settings;
+  const etcd = arbiter && {
+    ...arbiter,
+    urls: arbiter.etcd,
+    prefix: `${arbiter.prefix}${encodeURIComponent(cluster)}/`,
+  };
+  const thread = new EngineThread({ cluster, name, dataDir, bind, advertise, peers: peersOf(settings), etcd });
   try {
     const { bound, ip } = await thread.opened;
     const setup = setupOf(settings, bound, ip);

@@ -1,5 +1,5 @@
 import type { Engine } from '../core/engine.js';
-import type { Datagram, DiskWrite, Envelope, Time } from '../core/io.js';
+import type { Datagram, DiskWrite, Envelope, EtcdAnswer, EtcdCall, Time } from '../core/io.js';
 import type { Clock } from './clock.js';
 import { runAt } from './timer.js';
 
@@ -14,11 +14,13 @@ export interface Outlets {
   write(write: DiskWrite): Promise<void>;
   /** Never rejects. */
   lookUp(address: string): Promise<readonly string[]>;
+  /** Never rejects. */
+  callEtcd(call: EtcdCall): Promise<EtcdAnswer>;
   emit(events: readonly Envelope[]): void;
   closed(): void;
 }
 
-export type DrivenEngine = Omit<Engine, 'cluster' | 'partitionAt'>;
+export type DrivenEngine = Omit<Engine, 'cluster' | 'partitionAt' | 'run'>;
 
 /** Feeds an engine all that one turn of the event loop brings, then advances it once and carries out the result. */
 export class Driver {
@@ -76,7 +78,7 @@ export class Driver {
       this.#stepSoon();
       return;
     }
-    const { datagrams, events, writes, lookups, deadlineMs, closed } = this.engine.advance(time);
+    const { datagrams, events, writes, lookups, calls, deadlineMs, closed } = this.engine.advance(time);
     for (const datagram of datagrams) this.outlets.send(datagram);
     if (events.length > 0) this.outlets.emit(events);
     for (const write of writes) this.#write(write);
@@ -84,6 +86,9 @@ export class Driver {
       this.stop();
       this.outlets.closed();
       return;
+    }
+    for (const call of calls ?? []) {
+      void this.outlets.callEtcd(call).then((answer) => this.#feed((now) => this.engine.answered(now, answer)));
     }
     for (const address of lookups) this.#lookUp(address);
     this.#deadlineMs = deadlineMs;

@@ -1,5 +1,6 @@
 // What crosses between the application's thread and the engine's. A list is always a batch of envelopes.
 import type { EngineConfig, Envelope } from '../core/io.js';
+import type { ArbiterOptions } from '../node/options-types.js';
 
 /** What the worker opens before there is an engine. */
 export interface Resources {
@@ -10,6 +11,13 @@ export interface Resources {
   readonly advertise: readonly string[];
   /** The route to these decides which local address a wildcard stands for. */
   readonly peers: readonly string[];
+  readonly etcd?: EtcdSettings | undefined;
+}
+
+export interface EtcdSettings extends Pick<ArbiterOptions, 'username' | 'password' | 'tls'> {
+  readonly urls: readonly string[];
+  /** Of this cluster's keys. */
+  readonly prefix: string;
 }
 
 export interface WorkerData {

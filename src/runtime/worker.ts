@@ -6,6 +6,7 @@ import type { EngineConfig, Random } from '../core/io.js';
 import { nodeCipher } from './cipher.js';
 import { openDisk } from './disk.js';
 import { Driver, timeOf } from './driver.js';
+import { EtcdClient } from './etcd.js';
 import { endpointsOf } from './lookup.js';
 import { Sockets } from './sockets.js';
 import { systemClock } from './system-clock.js';
@@ -34,10 +35,12 @@ async function open(): Promise<void> {
 function start(config: EngineConfig): void {
   const clock = systemClock(clockBuffer);
   const engine = new Engine(config, { random, cipher: nodeCipher, stored: disk?.stored }, timeOf(clock));
+  const etcd = resources.etcd && new EtcdClient(resources.etcd);
   driver = new Driver(engine, clock, {
     send: (datagram) => sockets.send(datagram),
     write: (write) => disk?.write(write) ?? Promise.reject(new Error('This node has no dataDir to write to.')),
     lookUp: async (address) => (await endpointsOf(address)).filter((endpoint) => sockets.reaches(endpoint)),
+    callEtcd: (call) => etcd?.call(call) ?? Promise.resolve({ id: call.id, error: 'this node has no arbiter option' }),
     emit: (events) => port.postMessage(events),
     closed: () => void finish(),
   });

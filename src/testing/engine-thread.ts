@@ -108,6 +108,11 @@ export class EngineThread {
         thread.run(() => engine.resolved(this.#readTime(), address, lookUp(address, dns))),
       );
     }
+    for (const call of output.calls ?? []) {
+      this.world.etcd.call(this.machine.name, engine.cluster.kernel.config.cluster, call, (answer) =>
+        thread.run(() => engine.answered(this.#readTime(), answer)),
+      );
+    }
     if (output.closed) {
       this.end();
       host.closed();

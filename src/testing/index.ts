@@ -2,6 +2,7 @@ export { createSimulation, simulate } from './simulate.js';
 export type {
   ClusterOptions,
   Disk,
+  Etcd,
   DurationMs,
   LinkConditions,
   Machine,

@@ -7,6 +7,7 @@ import type { NodeOptions } from '../node/options-types.js';
 import { nodeCipher } from '../runtime/cipher.js';
 import { checkMs, demand } from './arguments.js';
 import { Chance } from './chance.js';
+import { SimulatedEtcd } from './etcd.js';
 import { fakeCipher } from './fake-cipher.js';
 import { SimulatedMachine } from './machine.js';
 import { SimulatedNetwork } from './network.js';
@@ -28,6 +29,7 @@ export class Simulator implements Simulation, Surroundings {
   readonly machines = new Map<string, SimulatedMachine>();
   readonly chance: Chance;
   readonly network: SimulatedNetwork;
+  readonly etcd: SimulatedEtcd;
   readonly cipher: Cipher;
   readonly copy: <T>(value: T) => T;
   readonly #usersChance: Chance;
@@ -41,6 +43,7 @@ export class Simulator implements Simulation, Surroundings {
     this.chance = new Chance(seed);
     this.#usersChance = this.chance.fork();
     this.network = new SimulatedNetwork(this.timeline, this.chance.fork(), this.tracer, (side) => this.#labelsOf(side));
+    this.etcd = new SimulatedEtcd(this.timeline, this.chance, (machine) => this.machine(machine).name);
     this.cipher = cipher === 'real' ? nodeCipher : fakeCipher;
     this.copy = copyBetweenThreads ? structuredClone.bind(undefined) : (value) => value;
     this.signals.on('started', ({ node, machine }) => this.#homes.set(node, machine));

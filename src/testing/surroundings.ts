@@ -2,6 +2,7 @@ import type { EventEmitter } from 'eventemitter3';
 import type { Cipher } from '../core/io.js';
 import type { Chance } from './chance.js';
 import type { Dns } from './dns.js';
+import type { SimulatedEtcd } from './etcd.js';
 import type { SimulatedNetwork } from './network.js';
 import type { NodeProcess } from './node-process.js';
 import type { Timeline } from './timeline.js';
@@ -19,6 +20,7 @@ export interface Surroundings {
   readonly tracer: Trace;
   readonly network: SimulatedNetwork;
   readonly dns: Dns;
+  readonly etcd: SimulatedEtcd;
   readonly cipher: Cipher;
   readonly signals: EventEmitter<ProcessSignals>;
   /** Carries a value from one thread of a process to the other. */

@@ -45,6 +45,8 @@ export interface Simulation {
   /** Virtual time since the start. */
   readonly nowMs: number;
   readonly network: Network;
+  /** What every `arbiter` option reaches, whatever its URLs. */
+  readonly etcd: Etcd;
   /** Host names and their IP addresses. Edit it at any time. */
   readonly dns: Map<string, readonly string[]>;
   /** Starts one machine for each name, at 10.0.0.1:7400, 10.0.0.2:7400 and so on. */
@@ -95,6 +97,18 @@ export interface Network {
   /** Applies in one direction, from `from` to `to`; each is everyone if left out. */
   degrade(conditions: LinkConditions, from?: Side, to?: Side): () => void;
   /** Ends every fault of the network. */
+  heal(): void;
+}
+
+/** A simulated etcd. Faults of the `network` do not touch the way to it. @public */
+export interface Etcd {
+  /** While true, it answers nobody. Its keys are kept. */
+  down: boolean;
+  /** Each way. Default `[0.5, 3]`. */
+  delayMs: DurationMs;
+  /** Cuts one machine off from it, and gives the function that ends that. */
+  cut(machine: MachineRef): () => void;
+  /** Ends `down` and every cut. */
   heal(): void;
 }
 

@@ -75,7 +75,9 @@ export class Election {
     // A node that can send but not receive is not heard, or it would renew for ever.
     if (claim === NO_CLAIM || !claimant.heard || !own.voting || generation !== own.generation) return null;
 
-    const opensAtMs = Math.max(this.electorate.grantsFromMs, claim === HOLDING ? 0 : this.electorate.forgetsUntilMs);
+    // A forgotten grant cannot have made a rival if the claimant holds the lease, or if no other voter exists.
+    const isSafe = claim === HOLDING || this.electorate.votesOf(this.hearing.self) === this.electorate.totalVotes;
+    const opensAtMs = Math.max(this.electorate.grantsFromMs, isSafe ? 0 : this.electorate.forgetsUntilMs);
     if (nowMs < opensAtMs) return Math.min(opensAtMs - nowMs, leaseMs);
     const rival = this.#currentGrantee();
     if (rival && rival !== claimant) {
@@ -164,7 +166,9 @@ export class Election {
 
     const { self } = this.hearing;
     const merit = ({ standing }: Neighbor): number =>
-      standing.leaving ? 0 : 1 + voters.filter(({ boot }) => standing.hears.includes(boot)).length;
+      standing.leaving || !standing.eligible
+        ? 0
+        : 1 + voters.filter(({ boot }) => standing.hears.includes(boot)).length;
     const isAhead = (other: Neighbor): boolean =>
       other.standing.quorate &&
       (merit(other) > merit(self) || (merit(other) === merit(self) && other.name < self.name));

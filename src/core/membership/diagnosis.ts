@@ -1,3 +1,4 @@
+import { ARBITER } from '../arbiter/etcd.js';
 import type { Layers } from '../layers.js';
 import type { ListedVoter } from '../io.js';
 import type { Neighbor } from '../partition/neighbor.js';
@@ -40,8 +41,9 @@ export class Diagnosis {
     const { kernel, hearing, presence, replica } = this.layers;
     const { epoch } = replica;
     const serving = epoch && hearing.get(epoch.boot);
-    const coordinator = serving?.heard && serving.standing.claim !== NO_CLAIM ? serving.name : undefined;
-    const noVote = this.#whyNoVote();
+    const leader = serving?.heard && serving.standing.claim !== NO_CLAIM ? serving.name : undefined;
+    const coordinator = leader === ARBITER ? this.layers.arbiter?.lookout.hostName : leader;
+    const noVote = this.#whyNoVote() ?? this.#whyNoTiebreaker();
     const noQuorum = this.#whyNoQuorum();
     const noCoordinator = coordinator === undefined ? 'The voters are choosing a coordinator.' : undefined;
     const noMember = presence.incarnation || !kernel.config.joins ? undefined : this.#whyNoMember(coordinator);
@@ -88,7 +90,10 @@ export class Diagnosis {
     const unit = total === voters.length ? 'voters' : 'votes';
     const count = `This node hears ${String(present)} of ${String(total)} ${unit} and needs ${String(needed)}`;
     const reforms = kernel.config.mode === 'fixed' && !heard.some((other) => other.standing.established);
-    const wayOut = reforms || replica.generation === 0 ? '' : ' If they are gone for good, call admin.recover().';
+    const wayOut =
+      reforms || replica.generation === 0 || kernel.config.arbiter
+        ? ''
+        : ' If they are gone for good, call admin.recover().';
     if (present < needed) return `${count}; ${this.#describeSilence(silent)}${wayOut}`;
     const blank = heard
       .filter((other) => other.onPanel && franchise.votesOf(other) === 0)
@@ -105,6 +110,7 @@ export class Diagnosis {
 
   #describeSilence(silent: readonly ListedVoter[]): string {
     const named = silent.map(({ name, addresses }) => {
+      if (name === ARBITER) return this.#describeArbiter();
       const troubles = addresses.flatMap((address) => this.layers.link.troubleAt(address) ?? []);
       return `${name} (${[addresses.join(', '), ...troubles].join(': ')})`;
     });
@@ -112,6 +118,21 @@ export class Diagnosis {
       `${named.join(' and ')} ${silent.length === 1 ? 'is' : 'are'} silent. Check that they run, that UDP reaches them ` +
       'both ways, and that they have the same secret and cluster name.'
     );
+  }
+
+  #describeArbiter(): string {
+    const { etcd, lookout } = this.layers.arbiter ?? {};
+    const where = lookout?.hostName === undefined ? 'no node runs it yet' : `it runs on ${lookout.hostName}`;
+    return `the arbiter (${etcd?.trouble === undefined ? where : `etcd: ${etcd.trouble}`})`;
+  }
+
+  #whyNoTiebreaker(): string | undefined {
+    const { kernel, hearing } = this.layers;
+    if (kernel.config.arbiter?.role !== 'tiebreaker') return undefined;
+    const counts = hearing
+      .heardPanel()
+      .some(({ name, standing }) => name === ARBITER && standing.voting && !standing.tooYoung);
+    return counts ? undefined : `This node is waiting for ${this.#describeArbiter()} to count toward quorum.`;
   }
 
   #whyNoMember(coordinator = ''): string {

@@ -112,8 +112,8 @@ export class Presence implements MemberView {
     const { untilMs } = life.tally;
     if (this.incarnation) {
       if (untilMs <= this.#expiry.dueMs) return;
-      if (!this.incarnation.deadline.extend(nowMs, untilMs)) return this.#onExpiry();
-      this.#expiry.at(untilMs);
+      // If the application has ended it, either the timer is due or the reason is on its way as a command.
+      if (this.incarnation.deadline.extend(nowMs, untilMs)) this.#expiry.at(untilMs);
     } else if (life.admitted && untilMs > nowMs) {
       this.incarnation = { id: life.id, deadline: Deadline.startingWith(untilMs) };
       this.#expiry.at(untilMs);

@@ -39,7 +39,11 @@ export class Heartbeats {
     private readonly hearing: Hearing,
     private readonly riders: Riders,
   ) {
-    this.#channel = post.channel('heartbeat', heartbeatShape, (from, beat) => this.#receive(from, beat));
+    const { fenced } = kernel;
+    // An arbiter grants only stamps that were made before any takeover, since its successor outwaits only those.
+    this.#channel = post.channel('heartbeat', heartbeatShape, (from, beat) =>
+      fenced ? fenced(() => this.#receive(from, beat)) : this.#receive(from, beat),
+    );
     this.#pulse = kernel.timer(() => this.#onPulse());
     this.#sending = kernel.timer(() => this.#sendOwed());
     this.#pulse.soon();

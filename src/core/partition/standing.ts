@@ -46,7 +46,7 @@ export interface Standing {
   readonly established: boolean;
   /** It may be made a voter. */
   readonly eligible: boolean;
-  /** It is no voter, and as one could not grant yet. */
+  /** As a voter, it cannot grant yet. */
   readonly tooYoung: boolean;
   /** It has no quorum, and an accepted entry that may have been committed. */
   readonly unfinished: boolean;

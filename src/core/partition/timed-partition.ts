@@ -1,4 +1,5 @@
 // The partition protocol of "The Anubis Service" (Paul Murray), with μ = L. Numbers in brackets are the paper's rules.
+import { ARBITER } from '../arbiter/etcd.js';
 import type { Kernel } from '../kernel.js';
 import type { PartitionReport } from '../membership/events.js';
 import type { Timer } from '../timers.js';
@@ -39,8 +40,8 @@ export class TimedPartition {
   /** Exact also when the engine has not run for a while, as in a paused process. */
   at(nowMs: number): PartitionReport {
     const isTimely = (neighbor: Neighbor): boolean => this.hearing.heardUntilMs(neighbor) > nowMs;
-    const nodes = this.peers.filter(isTimely).map(({ name }) => name);
-    const whole = nodes.length === this.peers.length;
+    const whole = this.peers.every(isTimely);
+    const nodes = this.peers.filter((peer) => peer.name !== ARBITER && isTimely(peer)).map(({ name }) => name);
     const timeReference = whole ? this.#timeReference : undefined;
     const leader = whole ? this.#leader : greatest(nodes);
     return { nodes, stable: timeReference !== undefined, leader, timeReference };
@@ -107,7 +108,7 @@ export class TimedPartition {
   }
 
   #publish(peers: readonly Neighbor[], candidates: readonly Neighbor[], timeReference: number | undefined): void {
-    const leader = greatest(candidates.map(({ name }) => name)) || this.hearing.self.name; // (21), (22)
+    const leader = greatest(candidates.map(({ name }) => (name === ARBITER ? '' : name))) || this.hearing.self.name; // (21), (22)
     if (isSame(peers, this.peers) && timeReference === this.#timeReference && leader === this.#leader) return;
     this.peers = peers;
     this.#leader = leader;

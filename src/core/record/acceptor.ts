@@ -19,7 +19,7 @@ export class Acceptor {
   readonly #retry: Timer;
 
   constructor(
-    kernel: Kernel,
+    private readonly kernel: Kernel,
     private readonly replica: Replica,
     private readonly franchise: Franchise,
     private readonly catchUp: CatchUp,
@@ -51,7 +51,7 @@ export class Acceptor {
       case 'propose':
         return this.#onProposal(from, request);
       case 'check':
-        return this.send(from, { type: 'checked', generation, rank, stateId, round: request.round });
+        return this.#answerCheck(from, { type: 'checked', generation, rank, stateId, round: request.round });
     }
   }
 
@@ -72,6 +72,13 @@ export class Acceptor {
     const { accepted } = this.replica;
     if (accepted?.entry.index === index && compareRanks(accepted.rank, rank) === 0) this.replica.commit(accepted.entry);
     else if (index > this.replica.index) this.catchUp.fetchFrom(from);
+  }
+
+  /** It writes nothing, so on an arbiter nothing else would show that another host has since promised more. */
+  #answerCheck(to: BootId, answer: Answer): void {
+    const { fenced } = this.kernel;
+    if (fenced) fenced(() => this.send(to, answer));
+    else this.send(to, answer);
   }
 
   #answerDurably(to: BootId, answer: Extract<Answer, { stateId: number }>): void {

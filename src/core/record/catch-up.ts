@@ -51,7 +51,7 @@ export class CatchUp {
   }
 
   onIndex({ index }: Neighbor): void {
-    if (index > this.replica.index) this.#timer.by(this.kernel.nowMs + PATIENCE * this.kernel.leaseMs);
+    if (index >= this.#leastUsefulIndex()) this.#timer.by(this.kernel.nowMs + PATIENCE * this.kernel.leaseMs);
   }
 
   /** This node is about to be made a voter, and needs a complete copy. */
@@ -85,6 +85,11 @@ export class CatchUp {
     }
   }
 
+  #leastUsefulIndex(): number {
+    const { index, complete, generation } = this.replica;
+    return generation !== 0 && !complete && this.#wantsComplete() ? index : index + 1;
+  }
+
   #wantsComplete(): boolean {
     const { name, satellite, voters } = this.kernel.config;
     if (this.#candidate) return true;
@@ -98,8 +103,8 @@ export class CatchUp {
       if (nowMs < givesUpAtMs && this.hearing.hears(this.#fetch.from)) return this.#timer.by(givesUpAtMs);
       this.#fetch = undefined;
     }
-    const { generation, index, complete } = this.replica;
-    const leastIndex = !complete && this.#wantsComplete() ? index : index + 1;
+    const { generation } = this.replica;
+    const leastIndex = this.#leastUsefulIndex();
     const sources = this.hearing.panel.filter(
       (neighbor) =>
         neighbor !== this.hearing.self &&

@@ -4,7 +4,7 @@ import type { Electorate } from '../lease/election.js';
 import type { Hearing } from '../partition/hearing.js';
 import type { Heartbeats } from '../partition/heartbeats.js';
 import type { Neighbor } from '../partition/neighbor.js';
-import { CHARTER, type VoterSet } from './charter.js';
+import { CHARTER, type Voter, type VoterSet } from './charter.js';
 import { writesTo } from './entry.js';
 import { pendingSet, totalVotes, voterIn } from './quorum.js';
 import type { Replica } from './replica.js';
@@ -96,7 +96,7 @@ export class Franchise implements Electorate, VoterView {
 
   #declareAge(): void {
     const { voting, eligible } = this.heartbeats.standing;
-    this.heartbeats.declare({ tooYoung: eligible && !voting && this.kernel.nowMs < this.grantsFromMs });
+    this.heartbeats.declare({ tooYoung: (eligible || voting) && this.kernel.nowMs < this.grantsFromMs });
   }
 
   /** A shorter L holds from its acceptance. A longer one must be on disk first, or a restart would forget what it granted. */
@@ -117,8 +117,10 @@ export class Franchise implements Electorate, VoterView {
   }
 
   #countQuorum(): void {
-    const votes = this.hearing.heardPanel().reduce((sum, neighbor) => sum + this.votesOf(neighbor), 0);
-    const quorate = 2 * votes > this.totalVotes;
+    // After a quick restart two boots of one voter are heard, and count once.
+    const heard = this.hearing.heardPanel();
+    const isHeard = ({ name }: Voter): boolean => heard.some((other) => other.name === name && this.votesOf(other) > 0);
+    const quorate = 2 * totalVotes(this.#set?.voters.filter(isHeard) ?? []) > this.totalVotes;
     this.quorateSinceMs = quorate ? Math.min(this.quorateSinceMs, this.kernel.nowMs) : Infinity;
     this.heartbeats.declare({ quorate, unfinished: !quorate && this.replica.accepted !== null });
   }

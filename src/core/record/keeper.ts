@@ -15,17 +15,18 @@ export class Keeper {
 
   constructor(
     private readonly config: EngineConfig,
+    private readonly hasDisk: boolean,
     private readonly current: () => Stored,
   ) {}
 
   /** Nothing is written until something waits for it. */
   note(change: StoredChange): void {
-    if (this.config.durable) this.#changes.push(change);
+    if (this.hasDisk) this.#changes.push(change);
   }
 
   /** The state has changed as a whole. */
   rewrite(): void {
-    this.#rewriting = this.config.durable;
+    this.#rewriting = this.hasDisk;
   }
 
   /** Runs once all that has been noted so far is synced; at once without a disk. */

@@ -1,3 +1,4 @@
+import { ARBITER } from '../arbiter/etcd.js';
 import type { ListedVoter } from '../io.js';
 import type { Kernel } from '../kernel.js';
 import type { Link } from '../link/link.js';
@@ -67,7 +68,8 @@ export class Panel {
     this.partition.setVoterNames(new Set(this.voters.map(({ name }) => name)));
     this.hearing.setPanelNames(new Set(named.keys()));
     named.delete(config.name);
-    if (config.mode !== 'alone')
+    // Nodes find an arbiter's host in etcd, and dial it.
+    if (config.mode !== 'alone' && config.name !== ARBITER)
       this.link.dial([...named.values(), ...extras.filter(({ name }) => name === undefined)]);
   }
 }

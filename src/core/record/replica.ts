@@ -42,7 +42,8 @@ export class Replica implements RecordView {
     /** The state id, the generation, the voter set or the accepted entry may have changed. */
     private readonly onChange: () => void,
   ) {
-    this.keeper = new Keeper(kernel.config, () => this.#stored());
+    // An arbiter's state moves from host to host through etcd, durable cluster or not.
+    this.keeper = new Keeper(kernel.config, kernel.config.durable || kernel.fenced !== undefined, () => this.#stored());
     this.stateId = stored?.stateId ?? kernel.drawId();
     this.#lastGeneration = this.generation = stored?.generation ?? 0;
     this.index = stored?.index ?? 0;

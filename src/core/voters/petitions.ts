@@ -53,8 +53,10 @@ export class Petitions {
   }
 
   #refusal({ type }: Goal): Refusal | undefined {
-    const { mode, durable } = this.layers.kernel.config;
+    const { mode, durable, arbiter } = this.layers.kernel.config;
     if (type === 'timeout') return undefined;
+    if (arbiter)
+      return { code: 'BAD_OPERATION', reason: 'A cluster with an arbiter keeps the voters that it formed with.' };
     if (mode !== 'fixed') {
       const why = mode === 'alone' ? 'This node has no network.' : 'This cluster chooses its voters by itself.';
       return { code: 'BAD_OPERATION', reason: `${why} Voters are added and removed only with the nodes option.` };

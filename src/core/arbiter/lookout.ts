@@ -1,0 +1,116 @@
+import { isEndpoint } from '../address.js';
+import { decode, encode } from '../codec.js';
+import type { Layers } from '../layers.js';
+import { addressesShape, nameShape } from '../record/charter.js';
+import { natural, struct } from '../shape.js';
+import type { Timer } from '../timers.js';
+import { ARBITER, type Etcd, type Result } from './etcd.js';
+import { arbiterAt } from './switchboard.js';
+import { BEAT, CALL_WAIT, HOST, NOTHING } from './tenure.js';
+
+const KEYS_VERSION = 1;
+const claimShape = struct({
+  version: natural,
+  tenure: natural,
+  boot: natural,
+  name: nameShape,
+  endpoints: addressesShape,
+});
+
+// In L.
+/** etcd is left alone while the arbiter has been heard from within this. */
+const SILENCE = 0.15;
+const POLL = 1 / 20;
+const TAKEOVER = 1 / 3;
+
+/** Finds the arbiter's host in etcd, and takes its place when its beat has stopped. */
+export class Lookout {
+  hostName: string | undefined;
+  /** Before this, the node does not take over. */
+  abstainsUntilMs = -Infinity;
+  #tenure = 0;
+  #beat: { revision: number; sinceMs: number } | undefined;
+  #calling = false;
+  #calledAtMs = -Infinity;
+  readonly #timer: Timer;
+
+  constructor(
+    private readonly layers: Layers,
+    private readonly etcd: Etcd,
+    private readonly host: {
+      readonly isHosting: boolean;
+      readonly endpoints: readonly string[];
+      begin(tenure: number, claim: Uint8Array): void;
+    },
+  ) {
+    this.#timer = layers.kernel.timer(() => this.#poll());
+    layers.kernel.signals.on('pulse', () => this.#timer.soon());
+  }
+
+  #poll(): void {
+    const { kernel, hearing } = this.layers;
+    const { nowMs, leaseMs } = kernel;
+    if (this.#calling || this.host.isHosting) return;
+    const heardAtMs = Math.max(
+      ...hearing.heardPanel().map(({ name, receivedAtMs }) => (name === ARBITER ? receivedAtMs : -Infinity)),
+    );
+    const pollAtMs = Math.max(heardAtMs + SILENCE * leaseMs, this.#calledAtMs + POLL * leaseMs);
+    if (nowMs < pollAtMs) return this.#timer.by(pollAtMs);
+    this.#calledAtMs = nowMs;
+    const operations = [HOST, BEAT].map((from) => ({ type: 'get', from }) as const);
+    this.#call({ guards: [], operations }, (result) => this.#onPolled(result, nowMs));
+  }
+
+  #onPolled({ keys }: Result, askedAtMs: number): void {
+    const { kernel, post } = this.layers;
+    const revision = keys.find(({ key }) => key === BEAT)?.revision ?? 0;
+    const bytes = keys.find(({ key }) => key === HOST)?.value;
+    const claim = bytes && decode(bytes);
+    if (bytes && !(claimShape(claim) && claim.version === KEYS_VERSION)) {
+      this.etcd.trouble = 'its keys under this prefix were written by another program, or a later release of saclm';
+      return kernel.warn('VERSION_MISMATCH', `etcd cannot be used: ${this.etcd.trouble}.`);
+    }
+    const host = claimShape(claim) ? claim : undefined;
+    if (host) this.#follow(host.tenure, host.name, host.endpoints);
+    if (this.#beat?.revision !== revision) this.#beat = { revision, sinceMs: kernel.nowMs };
+    const isVacant =
+      !host || host.boot === post.self.boot || askedAtMs - this.#beat.sinceMs >= TAKEOVER * kernel.leaseMs;
+    if (isVacant && kernel.config.arbiter?.hosts && kernel.nowMs >= this.abstainsUntilMs) this.#takeOver(revision);
+  }
+
+  #takeOver(beatRevision: number): void {
+    const { kernel, post } = this.layers;
+    const { endpoints } = this.host;
+    const tenure = kernel.drawId();
+    const claim = Uint8Array.from(encode({ version: KEYS_VERSION, tenure, ...post.self, endpoints }));
+    const operations = [
+      { type: 'put', key: HOST, value: claim },
+      { type: 'put', key: BEAT, value: NOTHING },
+    ] as const;
+    this.#call({ guards: [{ key: BEAT, revision: beatRevision }], operations }, ({ succeeded }) => {
+      if (!succeeded) return;
+      kernel.count('arbiter_takeovers');
+      this.#follow(tenure, post.self.name, endpoints.slice(0, 1));
+      this.host.begin(tenure, claim);
+    });
+  }
+
+  #follow(tenure: number, name: string, endpoints: readonly string[]): void {
+    const { hearing, link, panel } = this.layers;
+    if (tenure === this.#tenure) return;
+    this.#tenure = tenure;
+    this.hostName = name;
+    for (const { boot, name: other } of hearing.panel) if (other === ARBITER) link.close(boot);
+    panel.reach('arbiter', []); // So that the same endpoint is greeted anew at once.
+    panel.reach('arbiter', [{ name: ARBITER, addresses: endpoints.filter(isEndpoint).map(arbiterAt) }]);
+  }
+
+  #call(transaction: Parameters<Etcd['call']>[0], done: (result: Result) => void): void {
+    this.#calling = true;
+    this.etcd.call(transaction, CALL_WAIT * this.layers.kernel.leaseMs, (result) => {
+      this.#calling = false;
+      this.#timer.soon();
+      if (result) done(result);
+    });
+  }
+}
