@@ -33,7 +33,7 @@ export async function lockDirectory(directory: string): Promise<DirectoryLock> {
   const alias = await shortAlias(directory, claim);
   let server: Server | undefined;
   const release = async (): Promise<void> => {
-    if (server) await once(server.close(), 'close'); // Unlinks the socket, through the alias.
+    if (server) await stopListening(server); // Unlinks the socket, through the alias.
     await alias.drop();
   };
   try {
@@ -79,6 +79,10 @@ async function listen(path: string): Promise<Server> {
   return server.on('error', () => undefined).unref();
 }
 
+async function stopListening(server: Server): Promise<void> {
+  await once(server.close(), 'close');
+}
+
 async function isListening(path: string): Promise<boolean> {
   const socket = connect(path);
   try {
@@ -112,7 +116,7 @@ async function lockByPipe(directory: string): Promise<DirectoryLock> {
   const server = await listen(pipe).catch((error: unknown) => {
     throw errnoOf(error) === 'EADDRINUSE' ? inUse(directory) : error;
   });
-  return { sweep: () => Promise.resolve(), release: async () => void (await once(server.close(), 'close')) };
+  return { sweep: () => Promise.resolve(), release: () => stopListening(server) };
 }
 
 function inUse(directory: string): ClusterError {
