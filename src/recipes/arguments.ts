@@ -1,0 +1,59 @@
+import type { ClusterNode } from '../node/cluster-node.js';
+import { ClusterError } from '../node/errors.js';
+
+/** Leaves room for a recipe's prefix within a key, a lock's name and a state's name. */
+const NAME_BYTES = 512;
+
+export function invalid(message: string): ClusterError {
+  return new ClusterError('INVALID_ARGUMENT', message);
+}
+
+export function checkNode(node: unknown): asserts node is ClusterNode {
+  if (typeof (node as Partial<ClusterNode> | null | undefined)?.clock?.sleep !== 'function') {
+    throw invalid('The first argument must be a node, as `await startNode()` gives it.');
+  }
+}
+
+export function isClosed(node: ClusterNode): boolean {
+  return node.status().state === 'closed';
+}
+
+export function checkRunning(node: unknown): void {
+  checkNode(node);
+  if (isClosed(node))
+    throw new ClusterError('CLOSED', `Node ${node.name} has closed. Start a new one with startNode().`);
+}
+
+export function checkName(what: string, name: unknown): void {
+  if (typeof name !== 'string' || name === '' || /\p{Surrogate}/u.test(name) || Buffer.byteLength(name) > NAME_BYTES) {
+    throw invalid(`${what} must be a well-formed string of 1 to ${NAME_BYTES} bytes.`);
+  }
+}
+
+export function checkNames(what: string, names: unknown): void {
+  if (!Array.isArray(names) || !names.every((name) => typeof name === 'string')) {
+    throw invalid(`${what} must be an array of names.`);
+  }
+}
+
+export function checkFunction(what: string, value: unknown): void {
+  if (typeof value !== 'function') throw invalid(`${what} must be a function.`);
+}
+
+export function checkPositive(what: string, value: unknown): void {
+  if (!Number.isFinite(value) || (value as number) <= 0) throw invalid(`${what} must be a finite number above 0.`);
+}
+
+export function checkWhole(what: string, value: unknown, least: number): void {
+  if (!Number.isSafeInteger(value) || (value as number) < least) {
+    throw invalid(`${what} must be a whole number, ${least} or more.`);
+  }
+}
+
+/** A misspelt option would silently get its default. */
+export function checkOptions(what: string, options: unknown, known: readonly string[]): void {
+  const shape = `{ ${known.join(', ')} }`;
+  if (typeof options !== 'object' || options === null) throw invalid(`${what} must be an object: ${shape}.`);
+  const stray = Object.keys(options).find((key) => !known.includes(key));
+  if (stray !== undefined) throw invalid(`${what} cannot include ${stray}, only ${shape}.`);
+}

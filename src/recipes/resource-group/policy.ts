@@ -1,0 +1,56 @@
+import { checkFunction, checkNames, checkOptions, checkPositive, checkWhole, invalid } from '../arguments.js';
+import type { Resource, ResourceGroupOptions } from './types.js';
+
+export interface Policy extends Required<Omit<ResourceGroupOptions, 'resources'>> {
+  /** Each after those that it depends on. */
+  readonly resources: ReadonlyMap<string, Resource>;
+}
+
+export function policyOf(options: ResourceGroupOptions): Policy {
+  const spans = ['restartWindowMs', 'restMs', 'monitorIntervalMs', 'timeoutMs'] as const;
+  checkOptions("A resource group's options", options, [
+    'resources',
+    'preferredOwners',
+    'failback',
+    'maxRestarts',
+    ...spans,
+  ]);
+  const policy = {
+    resources: inStartingOrder(options.resources),
+    preferredOwners: options.preferredOwners ?? [],
+    failback: options.failback ?? false,
+    maxRestarts: options.maxRestarts ?? 3,
+    restartWindowMs: options.restartWindowMs ?? 60_000,
+    restMs: options.restMs ?? 10_000,
+    monitorIntervalMs: options.monitorIntervalMs ?? 1000,
+    timeoutMs: options.timeoutMs ?? 30_000,
+  };
+  checkNames('preferredOwners', policy.preferredOwners);
+  if (typeof policy.failback !== 'boolean') throw invalid('failback must be true or false.');
+  checkWhole('maxRestarts', policy.maxRestarts, 0);
+  for (const span of spans) checkPositive(span, policy[span]);
+  return policy;
+}
+
+function inStartingOrder(resources: unknown): Map<string, Resource> {
+  const isRecord = typeof resources === 'object' && resources !== null && !Array.isArray(resources);
+  const given = new Map<string, unknown>(isRecord ? Object.entries(resources) : []);
+  if (given.size === 0) throw invalid('resources must name at least one, as in { web: { start, stop } }.');
+  const ordered = new Map<string, Resource>();
+  const visit = (name: string, path: readonly string[]): void => {
+    if (ordered.has(name)) return;
+    if (path.includes(name))
+      throw invalid(`Resources depend on each other in a circle: ${[...path, name].join(' → ')}.`);
+    if (!given.has(name))
+      throw invalid(`${path.at(-1) ?? ''} depends on ${name}, which is not a resource of this group.`);
+    const { start, stop, monitor, dependsOn = [] } = (given.get(name) ?? {}) as Record<string, unknown>;
+    checkFunction(`The start of ${name}`, start);
+    checkFunction(`The stop of ${name}`, stop);
+    if (monitor !== undefined) checkFunction(`The monitor of ${name}`, monitor);
+    checkNames(`The dependsOn of ${name}`, dependsOn);
+    for (const needed of dependsOn as string[]) visit(needed, [...path, name]);
+    ordered.set(name, given.get(name) as Resource);
+  };
+  for (const name of given.keys()) visit(name, []);
+  return ordered;
+}
