@@ -1,0 +1,110 @@
+import { expect, test } from 'vitest';
+import { barrier } from '../../src/index.js';
+import { simulate } from '../../src/testing/index.js';
+
+const arrive = (node, options, name = 'gate') =>
+  barrier(node, name, options).then(
+    () => 'open',
+    (error) => error.code ?? error,
+  );
+
+test('nobody passes before the last party, round after round, and nothing is left behind', () =>
+  simulate({ satellites: ['s'] }, async (sim, { a, b, c, s }) => {
+    const arrivals = Array(5).fill(0);
+    const walk = async (node) => {
+      for (const round of arrivals.keys()) {
+        await sim.sleep(100 * sim.random() ** 4);
+        arrivals[round]++;
+        await barrier(node, 'gate', { parties: 5 });
+        expect(arrivals[round]).toBe(5);
+      }
+    };
+    await Promise.all([a, a, b, c, s].map(walk));
+    await sim.advance(200);
+    expect(await a.store.list('saclm/')).toEqual([]);
+    expect(a.listenerCount('view')).toBe(0);
+  }));
+
+test('parties beyond the number wait for the next round', () =>
+  simulate({}, async (_sim, { a, b, c }) => {
+    const outcomes = await Promise.all([a, b, c].map((node) => arrive(node, { parties: 2, timeoutMs: 1000 })));
+    expect(outcomes.sort()).toEqual(['TIMEOUT', 'open', 'open']);
+  }));
+
+test('it breaks for all, on both sides, when a party is cut off; then it can be used again', () =>
+  simulate({}, async (sim, { a, b, c }) => {
+    const waiting = [a, b, c].map((node) => arrive(node, { parties: 4 }));
+    await sim.advance(200);
+    const heal = sim.network.isolate(c);
+    expect(await Promise.all(waiting)).toEqual(Array(3).fill('BARRIER_BROKEN'));
+    const again = [a, b, c].map((node) => arrive(node, { parties: 3 }));
+    heal();
+    expect(await Promise.all(again)).toEqual(Array(3).fill('open'));
+  }));
+
+test('the failure of a node that has not arrived breaks nothing, even if it coordinates', () =>
+  simulate({}, async (sim, nodes) => {
+    const { coordinator } = nodes.a.status();
+    const [one, other] = Object.values(nodes).filter(({ name }) => name !== coordinator);
+    const early = arrive(one, { parties: 2 });
+    await sim.advance(100);
+    sim.machine(coordinator).crash();
+    expect(await Promise.all([early, arrive(other, { parties: 2 })])).toEqual(['open', 'open']);
+  }));
+
+test('a party that gives up gets its own error, and breaks it for the others', () =>
+  simulate({}, async (sim, { a, b }) => {
+    const patient = arrive(a, { parties: 3 });
+    await expect(barrier(b, 'gate', { parties: 3, timeoutMs: 300 })).rejects.toThrow("2 of 3 parties at the barrier 'gate'");
+    expect(await patient).toBe('BARRIER_BROKEN');
+
+    const controller = new AbortController();
+    const waiting = [arrive(a, { parties: 3 }), arrive(b, { parties: 3, signal: controller.signal })];
+    await sim.advance(100);
+    controller.abort('enough');
+    expect(await Promise.all(waiting)).toEqual(['BARRIER_BROKEN', 'enough']);
+  }));
+
+test('a timeout that races the last arrival ends the same way for both', () =>
+  simulate({}, async (sim, { a, b }) => {
+    const seen = new Set();
+    for (let lateMs = 40; lateMs < 60; lateMs++) {
+      const early = arrive(a, { parties: 2, timeoutMs: 50 });
+      await sim.advance(lateMs);
+      seen.add((await Promise.all([early, arrive(b, { parties: 2, timeoutMs: 50 })])).join());
+      await sim.advance(20);
+    }
+    expect([...seen]).toEqual(['open,open', 'TIMEOUT,TIMEOUT']);
+  }));
+
+test('a party whose application is blocked still learns of its round after later ones', () =>
+  simulate({}, async (sim, { a, b, c }) => {
+    const slow = arrive(c, { parties: 2 });
+    await sim.advance(100);
+    sim.machine(c).block(3000);
+    expect(await arrive(a, { parties: 2 })).toBe('open');
+    expect(await Promise.all([a, b].map((node) => arrive(node, { parties: 3, timeoutMs: 100 })))).not.toContain('open');
+    expect(await slow).toBe('open');
+  }));
+
+test('a different number of parties is refused, and disturbs nobody', () =>
+  simulate({}, async (sim, { a, b }) => {
+    const early = arrive(a, { parties: 2 });
+    await sim.advance(100);
+    await expect(barrier(b, 'gate', { parties: 3 })).rejects.toThrow('for 2 parties');
+    expect(await Promise.all([early, arrive(b, { parties: 2 })])).toEqual(['open', 'open']);
+  }));
+
+test('more parties than a key can list get LIMIT', () =>
+  simulate({}, async (_sim, { a }) => {
+    const outcomes = await Promise.all(Array.from({ length: 4000 }, () => arrive(a, { parties: 4000 })));
+    expect(new Set(outcomes)).toEqual(new Set(['LIMIT']));
+  }));
+
+test('a node that leaves ends its own wait with CLOSED', () =>
+  simulate({}, async (sim, { a, b }) => {
+    const waiting = [a, b].map((node) => arrive(node, { parties: 3 }));
+    await sim.advance(100);
+    await b.leave();
+    expect(await Promise.all(waiting)).toEqual(['BARRIER_BROKEN', 'CLOSED']);
+  }));

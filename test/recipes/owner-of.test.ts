@@ -1,0 +1,34 @@
+import { expect, test } from 'vitest';
+import { ownerOf } from '../../src/index.js';
+import { simulate } from '../../src/testing/index.js';
+
+const KEYS = Array.from({ length: 10_000 }, (_, at) => `user-${at}`);
+const NAMES = Array.from({ length: 10 }, (_, at) => `web-${at}`);
+
+function ownersAmong(names, keys = KEYS) {
+  const members = names.map((name, at) => ({ name, nodeId: at + 1, address: '', meta: {}, since: 1 }));
+  return keys.map((key) => ownerOf({ number: 1, generation: '', members }, key).name);
+}
+
+test('keys spread evenly, whatever the order of the members', () => {
+  const owners = ownersAmong(NAMES);
+  for (const name of NAMES) expect(Math.abs(owners.filter((owner) => owner === name).length - 1000)).toBeLessThan(100);
+  expect(ownersAmong(NAMES.toReversed())).toEqual(owners);
+});
+
+test('only the keys of a member that goes or comes move', () => {
+  const [before, after] = [ownersAmong(NAMES), ownersAmong(NAMES.slice(1))];
+  expect(new Set(before.filter((owner, at) => owner !== after[at]))).toEqual(new Set(['web-0']));
+});
+
+test('owners are the same in every release', () => {
+  expect(ownersAmong(NAMES, ['', 'a', 'user-1', 'größe', '🔑']).join()).toMatchInlineSnapshot();
+});
+
+test('members agree, and a node that is not one knows no owner', () =>
+  simulate({}, async (sim, { a, b }) => {
+    expect(ownerOf(a, 'k')).toEqual(ownerOf(b.view, 'k'));
+    sim.network.isolate(a);
+    await sim.until(() => !a.isMember);
+    expect(ownerOf(a, 'k')).toBeUndefined();
+  }));

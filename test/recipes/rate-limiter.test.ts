@@ -1,0 +1,73 @@
+import { expect, test } from 'vitest';
+import { rateLimiter } from '../../src/index.js';
+import { simulate } from '../../src/testing/index.js';
+
+const LIMIT = { ratePerSecond: 300, burst: 30 };
+
+/** Tries for `perSecond` tokens a second, or without it takes them as fast as they come. */
+function load(sim, node, perSecond?) {
+  const user = { limiter: rateLimiter(node, 'api', LIMIT), taken: 0 };
+  const use = async () => {
+    for (;;) {
+      if (!perSecond) await user.limiter.take(3).then(() => (user.taken += 3));
+      else await sim.sleep(1000 / perSecond).then(() => user.limiter.tryTake() && user.taken++);
+    }
+  };
+  use().catch((error) => expect(error.code).toBe('CLOSED'));
+  return user;
+}
+
+async function ratesOf(sim, users) {
+  await sim.advance(4000);
+  const before = users.map(({ taken }) => taken);
+  await sim.advance(3000);
+  return users.map(({ taken }, at) => (taken - before[at]) / 3);
+}
+
+const near = (rate) => expect.toSatisfy((measured) => Math.abs(measured - rate) < 0.1 * rate, `within 10% of ${rate}`);
+const sum = (numbers) => numbers.reduce((total, each) => total + each);
+
+test('one busy node gets nearly all, and two share it', () =>
+  simulate({ satellites: ['s'] }, async (sim, { a, b, s }) => {
+    rateLimiter(b, 'api', LIMIT);
+    const users = [load(sim, a)];
+    expect(await ratesOf(sim, users)).toEqual([near(300)]);
+    users.push(load(sim, s));
+    expect(await ratesOf(sim, users)).toEqual([near(150), near(150)]);
+    expect(sum(users.map(({ taken }) => taken))).toBeLessThan(300 * 14 + 30);
+    users[0].limiter.close();
+    expect(await ratesOf(sim, users)).toEqual([0, near(300)]);
+  }));
+
+test('demand within the limit is met, and demand beyond it is cut in proportion', () =>
+  simulate({}, async (sim, { a, b, c }) => {
+    const users = [load(sim, a, 150), load(sim, b, 50)];
+    expect(await ratesOf(sim, users)).toEqual([near(150), near(50)]);
+    users.push(load(sim, c, 200));
+    expect(await ratesOf(sim, users)).toEqual([near(112), near(39), near(150)]);
+  }));
+
+test('each side of a split keeps its part of the limit, and all of it returns with the network', () =>
+  simulate({ voters: ['a', 'b', 'c', 'd', 'e'] }, async (sim, { a, b, c, d, e }) => {
+    const users = [load(sim, a), load(sim, e)];
+    await sim.advance(4000);
+    const heal = sim.network.split([a, b], [c, d, e]);
+    const rates = await ratesOf(sim, users);
+    expect(rates).toEqual([near(120), near(180)]);
+    expect(sum(rates)).toBeLessThan(303);
+    heal();
+    await sim.advance(3000);
+    expect(await ratesOf(sim, users)).toEqual([near(150), near(150)]);
+  }));
+
+test('callers are served in order, and one that gives up holds nobody back', () =>
+  simulate({}, async (sim) => {
+    const limiter = rateLimiter(await sim.startNode({ name: 'alone' }), 'api', { ratePerSecond: 10 });
+    const order = [];
+    const impatient = limiter.take(10, { timeoutMs: 200 }).catch(({ code }) => order.push(code));
+    await Promise.all([impatient, ...[5, 1].map((count) => limiter.take(count).then(() => order.push(count)))]);
+    expect(order).toEqual(['TIMEOUT', 5, 1]);
+    await sim.advance(10_000);
+    expect([limiter.tryTake(10), limiter.tryTake(1)]).toEqual([true, false]);
+    expect(() => limiter.tryTake(11)).toThrow('more than the burst');
+  }));
