@@ -1,4 +1,4 @@
-// Distributed rate limiting as in the wide-area membership paper: each node's share follows its demand.
+// Distributed rate limiting as in "Wide-Area Group Membership for Tightly-Coupled Services" (Webb et al.).
 import type { ClusterNode } from '../node/cluster-node.js';
 import { ClusterError } from '../node/errors.js';
 import type { StateProvider } from '../node/states/types.js';

@@ -55,7 +55,9 @@ test('the failure of a node that has not arrived breaks nothing, even if it coor
 test('a party that gives up gets its own error, and breaks it for the others', () =>
   simulate({}, async (sim, { a, b }) => {
     const patient = arrive(a, { parties: 3 });
-    await expect(barrier(b, 'gate', { parties: 3, timeoutMs: 300 })).rejects.toThrow("2 of 3 parties at the barrier 'gate'");
+    await expect(barrier(b, 'gate', { parties: 3, timeoutMs: 300 })).rejects.toThrow(
+      "2 of 3 parties at the barrier 'gate'",
+    );
     expect(await patient).toBe('BARRIER_BROKEN');
 
     const controller = new AbortController();

@@ -6,7 +6,9 @@ const untilAborted = (signal) => new Promise((done) => signal.addEventListener('
 
 function stand(nodes, work = ({ signal }) => untilAborted(signal)) {
   const terms = [];
-  const elections = nodes.map((node) => elect(node, 'scheduler', (term) => (terms.push({ node, ...term }), work(term))));
+  const elections = nodes.map((node) =>
+    elect(node, 'scheduler', (term) => (terms.push({ node, ...term }), work(term))),
+  );
   return { terms, elections };
 }
 

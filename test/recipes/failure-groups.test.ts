@@ -88,5 +88,8 @@ test('idle groups cost no traffic', () =>
 
 test('no group is made with a node that is not a member', () =>
   simulate({}, (_sim, { a }) =>
-    expect(createFailureGroup(a, ['a', 'z'])).rejects.toMatchObject({ code: 'NOT_MEMBER', message: expect.stringContaining('z is not') }),
+    expect(createFailureGroup(a, ['a', 'z'])).rejects.toMatchObject({
+      code: 'NOT_MEMBER',
+      message: expect.stringContaining('z is not'),
+    }),
   ));

@@ -22,7 +22,9 @@ test('only the keys of a member that goes or comes move', () => {
 });
 
 test('owners are the same in every release', () => {
-  expect(ownersAmong(NAMES, ['', 'a', 'user-1', 'größe', '🔑']).join()).toMatchInlineSnapshot();
+  expect(ownersAmong(NAMES, ['', 'a', 'user-1', 'größe', '🔑']).join()).toMatchInlineSnapshot(
+    `"web-4,web-3,web-4,web-1,web-5"`,
+  );
 });
 
 test('members agree, and a node that is not one knows no owner', () =>

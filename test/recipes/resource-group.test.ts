@@ -13,7 +13,12 @@ async function deploy(sim, nodes, options = {}) {
         if (faults.has(`${node.name} ${what} ${name}`)) throw new Error('broken');
         log.push(`${node.name} ${what} ${name}`);
       };
-      return { dependsOn, start: act('start'), stop: act('stop'), monitor: () => !faults.has(`${node.name} monitor ${name}`) };
+      return {
+        dependsOn,
+        start: act('start'),
+        stop: act('stop'),
+        monitor: () => !faults.has(`${node.name} monitor ${name}`),
+      };
     };
     const resources = { web: resource('web', ['db']), db: resource('db', ['disk']), disk: resource('disk', []) };
     return resourceGroup(node, 'shop', { resources, ...options });
@@ -82,22 +87,27 @@ test('a move fails if the node does not offer, or cannot start it', () =>
     const { faults, groups } = await deploy(sim, [a, b], { maxRestarts: 0 });
     await expect(groups.a.move('c')).rejects.toThrow('does not offer');
     faults.add('b start db');
-    await expect(groups.a.move('b')).rejects.toMatchObject({ code: 'MOVE_FAILED', message: expect.stringContaining('failed there') });
+    await expect(groups.a.move('b')).rejects.toMatchObject({
+      code: 'MOVE_FAILED',
+      message: expect.stringContaining('failed there'),
+    });
     await sim.until(() => groups.a.isOwner);
   }));
 
-test.each(['lock', 'shutdown'])('it has moved before admin.%s takes its node out, which offers again when unlocked', (operation) =>
-  simulate({}, async (sim, { a, b, c }) => {
-    const { log, groups } = await deploy(sim, [b, c]);
-    b.on('left', () => log.push('b left'));
-    await a.admin[operation]('b');
-    await sim.advance(10);
-    expect(log).toEqual([...starts('b'), ...stops('b'), ...starts('c'), 'b left']);
-    await a.admin.unlock('b');
-    await b.ready();
-    await sim.advance(100);
-    await groups.c.move('b');
-  }),
+test.each(['lock', 'shutdown'])(
+  'it has moved before admin.%s takes its node out, which offers again when unlocked',
+  (operation) =>
+    simulate({}, async (sim, { a, b, c }) => {
+      const { log, groups } = await deploy(sim, [b, c]);
+      b.on('left', () => log.push('b left'));
+      await a.admin[operation]('b');
+      await sim.advance(10);
+      expect(log).toEqual([...starts('b'), ...stops('b'), ...starts('c'), 'b left']);
+      await a.admin.unlock('b');
+      await b.ready();
+      await sim.advance(100);
+      await groups.c.move('b');
+    }),
 );
 
 test('a resource that will not stop is not started elsewhere', () =>
@@ -114,7 +124,8 @@ test('a monitor that hangs is a failure, and a start that hangs is told to give 
   simulate({}, async (sim, { a }) => {
     const log = [];
     const start = ({ signal }) =>
-      log.push('start') > 1 && new Promise((_, fail) => signal.addEventListener('abort', () => fail(log.push('given up'))));
+      log.push('start') > 1 &&
+      new Promise((_, fail) => signal.addEventListener('abort', () => fail(log.push('given up'))));
     const web = { start, stop: () => log.push('stop'), monitor: () => new Promise(() => {}) };
     resourceGroup(a, 'shop', { resources: { web }, timeoutMs: 500, maxRestarts: 1 });
     await sim.advance(5000);

@@ -13,7 +13,8 @@ function join(sim, log, node, name, { level = 0, start = (_change): unknown => u
   return serviceGroup(node, name, { level, stop: step('stop'), start: step('start', start), finish: step('finish') });
 }
 
-const allShow = (sim, groups, names) => sim.until(() => groups.every(({ members }) => members?.toSorted().join('') === names));
+const allShow = (sim, groups, names) =>
+  sim.until(() => groups.every(({ members }) => members?.toSorted().join('') === names));
 const count = (log, line) => log.filter((each) => each === line).length;
 
 function expectBefore(log, earlier, later) {
@@ -27,7 +28,11 @@ test('on a join, a leave and a crash, all stop, then all start, then all finish'
     const expectOneChange = (stops, members) => {
       expectBefore(log, 'fs stop ends', 'fs start begins');
       expectBefore(log, 'fs start ends', 'fs finish begins');
-      expect(['stop', 'start', 'finish'].map((step) => count(log, `fs ${step} ends`))).toEqual([stops, members, members]);
+      expect(['stop', 'start', 'finish'].map((step) => count(log, `fs ${step} ends`))).toEqual([
+        stops,
+        members,
+        members,
+      ]);
       log.length = 0;
     };
     const groups = [a, b, c].map((node) => join(sim, log, node, 'fs'));
@@ -66,7 +71,10 @@ test('a failure in the middle aborts the start, and begins again without a finis
 test('after a failure every layer stops before any starts, and the lower recovers first', () =>
   simulate({ satellites: ['s'] }, async (sim, { a, b, c, s }) => {
     const log = [];
-    const groups = [a, b, c, s].map((node) => [join(sim, log, node, 'fence'), join(sim, log, node, 'fs', { level: 1 })]);
+    const groups = [a, b, c, s].map((node) => [
+      join(sim, log, node, 'fence'),
+      join(sim, log, node, 'fs', { level: 1 }),
+    ]);
     await allShow(sim, groups.flat(), 'abcs');
     log.length = 0;
     sim.machine(s).crash();

@@ -80,7 +80,7 @@ export class Lessor {
       if (ticket !== null) this.#enqueue(account, claimant, ticket);
       refuseUntil(closedUntilMs);
     } else {
-      const durationMs = Math.min(ask.durationMs, leaseMs);
+      const durationMs = Math.min(ask.durationMs, voter.grantMs);
       account.grantee = claimant;
       account.grantedUntilMs = Math.max(account.grantedUntilMs, nowMs + durationMs);
       this.#dequeue(account, claimant);

@@ -17,7 +17,12 @@ export default {
     let settles = 0;
 
     async function meet({ name, node }: Actor, period: number): Promise<void> {
-      const meeting = meetings.get(period) ?? { parties: 1 + chance.below(run.machines.length), arrivals: 0, passes: 0, breaks: 0 };
+      const meeting = meetings.get(period) ?? {
+        parties: 1 + chance.below(run.machines.length),
+        arrivals: 0,
+        passes: 0,
+        breaks: 0,
+      };
       meetings.set(period, meeting);
       const { parties } = meeting;
       if (meeting.arrivals === parties) return;
@@ -29,14 +34,22 @@ export default {
         await barrier(node, `gate ${period}`, { parties, timeoutMs: leaseMs * chance.spread(0.5, 4) });
         meeting.passes++;
         run.count('barrier: passed');
-        run.check(meeting.arrivals === parties, 'barrier', () => `${name} passed ${period} with ${meeting.arrivals} of ${parties}`);
+        run.check(
+          meeting.arrivals === parties,
+          'barrier',
+          () => `${name} passed ${period} with ${meeting.arrivals} of ${parties}`,
+        );
       } catch (error) {
         if (!(error instanceof ClusterError && ['TIMEOUT', 'BARRIER_BROKEN'].includes(error.code))) throw error;
         run.count(`barrier: ${error.code}`);
         if (error.code === 'BARRIER_BROKEN' && !hasLeft && node.isMember) meeting.breaks++;
       }
       node.off('left', onLeft);
-      run.check(!meeting.passes || !meeting.breaks, 'barrier', () => `barrier ${period} opened for some and broke for others`);
+      run.check(
+        !meeting.passes || !meeting.breaks,
+        'barrier',
+        () => `barrier ${period} opened for some and broke for others`,
+      );
     }
 
     return {

@@ -24,7 +24,8 @@ export default {
         const id = await createFailureGroup(actor.node, names, { timeoutMs: 2 * leaseMs });
         groups.push({ id, names, watchers: new Map(), isSafe });
       } catch (error) {
-        if (!(error instanceof ClusterError && ['NOT_MEMBER', 'TIMEOUT', 'OUTCOME_UNKNOWN'].includes(error.code))) throw error;
+        if (!(error instanceof ClusterError && ['NOT_MEMBER', 'TIMEOUT', 'OUTCOME_UNKNOWN'].includes(error.code)))
+          throw error;
       }
     }
 
@@ -54,7 +55,8 @@ export default {
         }
       },
       async settle(actors) {
-        const agrees = ({ watchers }: Group) => new Set(actors.flatMap((actor) => watchers.get(actor)?.calls ?? [])).size < 2;
+        const agrees = ({ watchers }: Group) =>
+          new Set(actors.flatMap((actor) => watchers.get(actor)?.calls ?? [])).size < 2;
         while (!groups.every(agrees)) await run.sim.sleep(leaseMs / 10);
       },
     };

@@ -12,14 +12,19 @@ export default {
     const limiters = new Map<Actor, RateLimiter>();
     /** When each application last ran. One that is paused takes nothing, whatever share it last had. */
     const ranAtMs = new Map<Actor, number>();
-    const sumOf = (actors: readonly Actor[]) => actors.reduce((sum, actor) => sum + (limiters.get(actor)?.ratePerSecond ?? 0), 0);
+    const sumOf = (actors: readonly Actor[]) =>
+      actors.reduce((sum, actor) => sum + (limiters.get(actor)?.ratePerSecond ?? 0), 0);
     let withinAtMs = 0;
 
     function audit(): void {
       const sum = sumOf([...ranAtMs].filter(([, atMs]) => sim.nowMs - atMs < leaseMs / 2).map(([actor]) => actor));
       if (sum < 1.01 * LIMIT.ratePerSecond) withinAtMs = sim.nowMs;
       else run.count('rate limiter: over the limit for a moment');
-      run.check(sim.nowMs - withinAtMs < LONGEST_EXCESS * leaseMs, 'rate limit', () => `the shares still add up to ${sum}`);
+      run.check(
+        sim.nowMs - withinAtMs < LONGEST_EXCESS * leaseMs,
+        'rate limit',
+        () => `the shares still add up to ${sum}`,
+      );
     }
 
     return {
@@ -28,7 +33,8 @@ export default {
         limiters.set(actor, limiter);
         for (let isBusy = false; ; isBusy = chance.happens(0.1) !== isBusy) {
           await actor.sleep(leaseMs / 4);
-          if (ranAtMs.size === 0 || [...ranAtMs.values()].every((atMs) => sim.nowMs - atMs > leaseMs)) withinAtMs = sim.nowMs;
+          if (ranAtMs.size === 0 || [...ranAtMs.values()].every((atMs) => sim.nowMs - atMs > leaseMs))
+            withinAtMs = sim.nowMs;
           ranAtMs.set(actor, sim.nowMs);
           while (isBusy && limiter.tryTake()) run.count('rate limiter: tokens');
           audit();

@@ -19,7 +19,11 @@ export default {
         dependsOn,
         async start() {
           const before = running.get(name);
-          run.check(!before?.lives(), 'P3', () => `${actor.name} starts ${name} while it runs on ${before?.actor.name}`);
+          run.check(
+            !before?.lives(),
+            'P3',
+            () => `${actor.name} starts ${name} while it runs on ${before?.actor.name}`,
+          );
           const unmet = dependsOn.find((needed) => running.get(needed)?.actor !== actor);
           run.check(!unmet, 'resource group', () => `${actor.name} starts ${name} without ${unmet}`);
           if (fails(0.05)) throw new Error('on purpose');

@@ -33,7 +33,11 @@ export default {
           const change = `${number} ${members.join()}`;
           for (const { actor: other, active } of instances.filter((each) => each.level === level)) {
             const isBehind = active && active.change !== change && active.incarnation === incarnationOf(other);
-            run.check(!isBehind, 'service group', () => `${actor.name} starts ${change} while ${other.name} runs ${active?.change}`);
+            run.check(
+              !isBehind,
+              'service group',
+              () => `${actor.name} starts ${change} while ${other.name} runs ${active?.change}`,
+            );
           }
           instance.active = { change, incarnation: incarnationOf(actor) };
           await dawdle();
