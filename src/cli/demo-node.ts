@@ -57,12 +57,12 @@ async function follow(order: DemoOrder, node: saclm.ClusterNode): Promise<void> 
 
 async function trackMembers(node: saclm.ClusterNode): Promise<void> {
   const onChange: saclm.SaClmClusterTrackCallbackT_4 = (buffer, members, invocation, _cause, _ids, step) => {
-    const changes = (buffer?.notification ?? []).map(
+    const changes = buffer.notification.map(
       ({ clusterNode, clusterChange }) =>
         `${clusterNode.nodeName.replace(/,.*/, '')} ${CHANGES.get(clusterChange) ?? clusterChange}`,
     );
     const asks = step === saclm.SA_CLM_CHANGE_VALIDATE || step === saclm.SA_CLM_CHANGE_START;
-    const outcome = asks ? 'answering OK' : `${members} in view ${String(buffer?.viewNumber)}`;
+    const outcome = asks ? 'answering OK' : `${members} in view ${String(buffer.viewNumber)}`;
     report({ type: 'line', text: `CLM ${STEPS.get(step) ?? step}: ${changes.join(', ')}; ${outcome}` });
     if (asks) saclm.saClmResponse_4(handle, invocation, saclm.SA_CLM_CALLBACK_RESPONSE_OK);
   };
