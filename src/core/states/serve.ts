@@ -78,10 +78,10 @@ class Exchange {
   }
 
   #newSet(): StateSet {
-    const states: StateSet = new StateSet((key, { boot }) => {
+    const states: StateSet = new StateSet((key, { node }) => {
       const isOwn = states === this.#own;
-      // A satellite knows its own states better than the voter that hands them back.
-      if (this.#counted.has(states) && isOwn === (boot === this.cluster.post.self.boot))
+      // A satellite knows its own states better than the voter that hands back those of this boot or the last.
+      if (this.#counted.has(states) && isOwn === (node === this.cluster.post.self.name))
         this.#visible.put(key, states.byKey.get(key));
       if (isOwn) for (const feed of this.#toVoters.values()) feed.note(key);
       this.#sending.soon();
@@ -166,7 +166,7 @@ class Exchange {
     const union = new Map<string, State>();
     for (const states of counted) {
       for (const [key, state] of states.byKey) {
-        if (states === this.#own || state.boot !== this.cluster.post.self.boot) union.set(key, state);
+        if (states === this.#own || state.node !== this.cluster.post.self.name) union.set(key, state);
       }
     }
     for (const key of [...this.#visible.byKey.keys(), ...union.keys()]) this.#visible.put(key, union.get(key));

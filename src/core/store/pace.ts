@@ -2,10 +2,22 @@ import type { Cluster } from '../cluster.js';
 import { encode } from '../codec.js';
 import { LIMITS } from '../limits.js';
 import { MEMBERS } from '../membership/members.js';
+import type { Peer } from '../post.js';
 import type { Entry } from '../record/entry.js';
 
 /** The share of the tail by which a member may lag. The rest is left to views, and to the entry that overshoots. */
 const TAIL_SHARE = 0.4;
+
+/** In L: how long a stream that drains counts as progress, for a member that has not applied another entry. */
+const ENTRY_PATIENCE = 20;
+
+/** A member that is waited for. */
+interface Straggler {
+  readonly index: number;
+  readonly sinceMs: number;
+  backlogBytes: number;
+  progressAtMs: number;
+}
 
 const sizes = new WeakMap<Entry, number>();
 
@@ -19,8 +31,7 @@ export function tailShareOf(entry: Entry): number {
 /** Holds a service's entries back before they push a slow member off the record's tail, which would cost it its locks. */
 export class Pace {
   #room = 0;
-  /** The members that are waited for, and since when they have stood at that entry. */
-  #slowest = new Map<string, { index: number; sinceMs: number }>();
+  #slowest = new Map<string, Straggler>();
 
   constructor(private readonly cluster: Cluster) {
     const { kernel, coordinator, roster } = cluster;
@@ -34,7 +45,7 @@ export class Pace {
       this.#room = 0;
       this.#slowest.clear();
     });
-    roster.addLaggards(() => [...this.#slowest].map(([name, { sinceMs }]) => [name, sinceMs]));
+    roster.addLaggards(() => [...this.#slowest].map(([name, { progressAtMs }]) => [name, progressAtMs]));
   }
 
   /** If not, the coordinator is woken once it does. */
@@ -45,10 +56,10 @@ export class Pace {
 
   #measure(): void {
     const { kernel, record, hearing } = this.cluster;
-    const places: [name: string, index: number][] = [];
+    const places: [member: Peer, index: number][] = [];
     for (const { name, boot, revoked } of record.tables.rows(MEMBERS).values()) {
       const index = hearing.indexOf(boot);
-      if (revoked === null && index !== undefined) places.push([name, index]);
+      if (revoked === null && index !== undefined) places.push([{ name, boot }, index]);
     }
     places.sort((one, other) => one[1] - other[1]);
 
@@ -61,12 +72,21 @@ export class Pace {
       for (const entry of missed) this.#room -= tailShareOf(entry);
       if (this.#room > 0) return;
       kernel.count('drafts_paced');
-      for (const [name, index] of places) {
-        const known = before.get(name);
-        if (index === oldest)
-          this.#slowest.set(name, known?.index === index ? known : { index, sinceMs: kernel.nowMs });
+      for (const [member, index] of places) {
+        if (index === oldest) this.#slowest.set(member.name, this.#follow(member, index, before.get(member.name)));
       }
       return;
     }
+  }
+
+  /** On a slow link one large entry can take longer than a laggard is given. */
+  #follow({ boot }: Peer, index: number, known: Straggler | undefined): Straggler {
+    const { nowMs, leaseMs } = this.cluster.kernel;
+    const backlogBytes = this.cluster.post.backlogBytes(boot);
+    if (known?.index !== index) return { index, sinceMs: nowMs, backlogBytes, progressAtMs: nowMs };
+    if (backlogBytes < known.backlogBytes && nowMs < known.sinceMs + ENTRY_PATIENCE * leaseMs)
+      known.progressAtMs = nowMs;
+    known.backlogBytes = backlogBytes;
+    return known;
   }
 }

@@ -37,7 +37,7 @@ export class Reads {
   }
 
   /** Gives the function that withdraws it. */
-  ask(query: Query, done: (result: Result) => void): () => void {
+  ask(query: Query, done: (result: Result) => void): () => undefined {
     const read: Read = { query, done, id: undefined, pages: [] };
     const { waiting } = this.#queues[query.type];
     waiting.add(read);

@@ -38,7 +38,7 @@ export function createStore(session: Session): Store {
       const withdraw = reads.ask(query, (result) =>
         waiter.resolve(result.type === 'gap' ? [] : result.changes.map(entryOf)),
       );
-      return { unmet, abandon: () => void withdraw() };
+      return { unmet, abandon: withdraw };
     });
 
   const write = (key: string, value: Uint8Array | null, options: SetOptions | undefined): Promise<number> => {

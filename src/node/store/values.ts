@@ -4,10 +4,12 @@ import { Packr } from 'msgpackr/index-no-eval';
 import { SERVICE_LIMITS } from '../../core/store/limits.js';
 import { ClusterError } from '../errors.js';
 
-const TAG = { buffer: 0, map: 1, set: 2, negativeZero: 3 } as const;
+const TAG = { buffer: 0, map: 1, set: 2, negativeZero: 3, markedString: 4 } as const;
 /** MessagePack's header for a long string or binary, which does not count toward a limit. */
 const HEADER_BYTES = 5;
 const LONE_SURROGATE = /\p{Surrogate}/u;
+/** msgpackr drops this from the start of a long string. */
+const BYTE_ORDER_MARK = '\ufeff';
 const CARRIED =
   'Use null, undefined, booleans, numbers, 64-bit bigints, strings, Dates, Uint8Arrays, arrays, Maps, Sets and plain objects.';
 
@@ -28,6 +30,7 @@ export function encodeValue(what: string, value: unknown, mostBytes: number): Ui
     if (typeof item === 'function' || typeof item === 'symbol') throw refusal(`a ${typeof item}`);
     if (typeof item === 'bigint' && (item < -(2n ** 63n) || item >= 2n ** 64n)) throw refusal('a bigint past 64 bits');
     if (typeof item === 'string' && LONE_SURROGATE.test(item)) throw refusal('a string with a lone surrogate');
+    if (typeof item === 'string' && item.startsWith(BYTE_ORDER_MARK)) return tagged(TAG.markedString, ` ${item}`);
     if (Object.is(item, -0)) return tagged(TAG.negativeZero, null);
     if (typeof item !== 'object' || item === null) return item;
     if (depth >= SERVICE_LIMITS.valueDepth) throw refusal(`a cycle, or over ${SERVICE_LIMITS.valueDepth} levels`);
@@ -73,6 +76,9 @@ export function checkName(what: string, name: unknown, mostBytes: number, leastB
       `${what} must be a well-formed${leastBytes ? ', non-empty' : ''} string.`,
     );
   }
+  if (name.startsWith(BYTE_ORDER_MARK)) {
+    throw new ClusterError('INVALID_ARGUMENT', `${what} starts with a byte order mark (U+FEFF). Remove it.`);
+  }
   if (Buffer.byteLength(name) > mostBytes) {
     throw new ClusterError('LIMIT', `${what} takes more than ${mostBytes} bytes in UTF-8. Use a shorter one.`);
   }
@@ -94,8 +100,9 @@ function raise(item: unknown): unknown {
   if (map.has(TAG.buffer)) return Buffer.from(map.get(TAG.buffer) as Uint8Array);
   if (map.has(TAG.map)) return new Map(raise(map.get(TAG.map)) as [unknown, unknown][]);
   if (map.has(TAG.set)) return new Set(raise(map.get(TAG.set)) as unknown[]);
+  if (map.has(TAG.markedString)) return (map.get(TAG.markedString) as string).slice(1);
   if (map.has(TAG.negativeZero)) return -0;
-  return Object.fromEntries(Array.from(map, ([key, part]) => [key as string, raise(part)]));
+  return Object.fromEntries(Array.from(map, ([key, part]) => [raise(key) as string, raise(part)]));
 }
 
 function tagged(tag: number, content: unknown): Map<number, unknown> {

@@ -100,9 +100,10 @@ export class Watch implements AsyncIterableIterator<StoreChange> {
   #lastStep(): Promise<Step> {
     const failure = this.#failure;
     this.#failure = undefined;
-    return new Promise((resolve, reject: (error: unknown) => void) =>
-      failure ? reject(failure.error) : resolve(DONE),
-    );
+    return new Promise((resolve) => {
+      if (failure) throw failure.error;
+      resolve(DONE);
+    });
   }
 
   #onResult(result: Result): void {
