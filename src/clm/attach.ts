@@ -7,7 +7,7 @@ export function attachClm(session: Session): void {
   const local = new LocalNode(session);
   registry.nodes.set(session, local);
   // A simulated node stands for a process of its own, and one that crashes never closes.
-  if ('simulated' in session.platform) return;
+  if (session.platform.simulated) return;
   registry.running.add(local);
   session.signals.once('closing', () => registry.running.delete(local));
 }

@@ -12,6 +12,8 @@ export interface Tracking {
   flags: number;
   /** Whether the tracker takes its node for a member. A lease can run out before the node is told that it left. */
   inside: boolean;
+  /** The view in force when it began: a listener of the node may start tracking before that view is passed on. */
+  firstView: number;
   /** By target: the id of the VALIDATE step in which it was called. */
   readonly validating: Map<string, number>;
 }

@@ -1,6 +1,7 @@
 import { ANNOUNCEMENTS } from '../core/admin/announcements.js';
 import { OPERATIONS, STEPS, type Step } from '../core/admin/operations.js';
-import { MEMBERS, VIEW_CHANGE, type LeaveReason, type ViewChange } from '../core/membership/members.js';
+import { MEMBERS, VIEW_CHANGE, VIEW_NUMBER, type LeaveReason, type ViewChange } from '../core/membership/members.js';
+import { SOLE } from '../core/record/charter.js';
 import { noticesOf, type Entry } from '../core/record/entry.js';
 import type { Session } from '../node/session.js';
 import type { Client, Tracking } from './client.js';
@@ -49,7 +50,9 @@ export class Trackers {
   }
 
   start(client: Client, flags: number): void {
-    client.tracking ??= { flags, inside: this.session.isMember, validating: new Map() };
+    const { isMember, tables } = this.session;
+    const firstView = isMember ? (tables.get(VIEW_NUMBER, SOLE) ?? 0) : 0;
+    client.tracking ??= { flags, inside: isMember, firstView, validating: new Map() };
     client.tracking.flags = flags;
     this.#all.add(client as Tracker);
     this.#declareInterest();
@@ -76,6 +79,7 @@ export class Trackers {
     for (const tracker of this.#all) {
       if (!tracker.tracking.inside) continue;
       tracker.tracking.inside = false;
+      tracker.tracking.firstView = 0;
       tracker.tracking.validating.clear();
       const clusterNode = this.outsiderRecord();
       tracker.callBack(viewlessReport({ clusterNode, clusterChange }), {
@@ -85,7 +89,7 @@ export class Trackers {
     }
   }
 
-  #onViewChange({ joined, left, reconfigured }: ViewChange, entry: Entry): void {
+  #onViewChange({ number, joined, left, reconfigured }: ViewChange, entry: Entry): void {
     if (this.#all.size === 0) return;
     const announced = new Map(
       noticesOf(entry, ANNOUNCEMENTS).flatMap((notice) => (notice.type === 'state' ? [] : [[notice.name, notice]])),
@@ -103,7 +107,9 @@ export class Trackers {
     ].sort((one, other) => one.row.nodeId - other.row.nodeId);
     const notificationId = announced.get(subjects[0]?.row.name ?? '')?.id;
     for (const { tracking } of this.#all) for (const { member } of left) tracking.validating.delete(member.name);
-    for (const tracker of this.#concernedBy(subjects)) this.#call(tracker, subjects, { notificationId });
+    for (const tracker of this.#concernedBy(subjects)) {
+      if (number > tracker.tracking.firstView) this.#call(tracker, subjects, { notificationId });
+    }
   }
 
   #onStep(step: Step): void {

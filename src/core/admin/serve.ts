@@ -4,7 +4,7 @@ import { ANNOUNCEMENTS, LAST_ANNOUNCEMENT } from './announcements.js';
 import { Caller } from './caller.js';
 import { addNode, configureNode, makeRoomFor, removeNode } from './configuration.js';
 import { Desk, type Decide, type Origin } from './desk.js';
-import { FENCES } from './fences.js';
+import { fenceBacklog, FENCES } from './fences.js';
 import { adminMessageShape } from './messages.js';
 import { isConfigured, nodeRow, NODES } from './nodes.js';
 import { OPERATIONS, STEPS } from './operations.js';
@@ -25,6 +25,7 @@ export function serveAdmin(cluster: Cluster): void {
   const responder = new Responder(cluster, channel);
   const supervisor = new Supervisor(cluster, (stepId) => responder.beganAtMs(stepId));
   const desk = new Desk(cluster, decider(cluster, new AdminStates(cluster, supervisor)));
+  cluster.roster.addBar(() => fenceBacklog(record));
   kernel.signals.on('viewDrafted', (draft, change) => completeTransition(cluster, draft, change));
 }
 
