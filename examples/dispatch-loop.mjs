@@ -1,6 +1,5 @@
-// Follows the membership with the CLM API, while a second node joins, is locked and is let back in.
+// Follows the membership with the CLM API, while a second node joins and is locked out.
 //   node examples/dispatch-loop.mjs [UDP port]
-import { once } from 'node:events';
 import {
   SA_CLM_NODE_JOINED,
   SA_DISPATCH_BLOCKING,
@@ -33,8 +32,7 @@ const loop = saClmDispatch(handle, SA_DISPATCH_BLOCKING);
 
 const b = await startNode({ name: 'b', nodes, satellite: true });
 await b.ready();
-await b.admin.lock('b');
-await Promise.all([once(b, 'joined'), b.admin.unlock('b')]);
+await a.admin.lock('b');
 await b.leave();
 await a.leave();
 await loop;

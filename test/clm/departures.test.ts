@@ -3,11 +3,8 @@ import { watchDepartures } from '../../src/index.js';
 import { simulate } from '../../src/testing/index.js';
 import { outcomeOf, outcomeSoon, resultOf } from './tracker.js';
 
-const three = (body: Parameters<typeof simulate<unknown>>[1]) => () => simulate({}, body);
-
-test(
-  'handlers refuse one eviction and hold up the next until their work is done',
-  three(async (sim, { a, b }) => {
+test('handlers refuse one eviction and hold up the next until their work is done', () =>
+  simulate({}, async (sim, { a, b }) => {
     const story = [];
     let mayGo = false;
     watchDepartures(b, {
@@ -31,12 +28,10 @@ test(
       { name: 'c', local: false, shutdown: false, timeoutMs: undefined },
       'completed c',
     ]);
-  }),
-);
+  }));
 
-test(
-  'a handler that throws refuses in VALIDATE and forces in START, with a warning',
-  three(async (_, { a }) => {
+test('a handler that throws refuses in VALIDATE and forces in START, with a warning', () =>
+  simulate({}, async (_, { a }) => {
     const warnings = [];
     a.on('warning', ({ message }) => warnings.push(message));
     const fail = () => Promise.reject(new Error('no database'));
@@ -46,12 +41,10 @@ test(
       'REPAIR_PENDING',
     ]);
     expect(warnings[0]).toContain('no database');
-  }),
-);
+  }));
 
-test(
-  'a shutdown that is called off aborts the signal of its handler',
-  three(async (sim, { a, c }) => {
+test('a shutdown that is called off aborts the signal of its handler', () =>
+  simulate({}, async (sim, { a, c }) => {
     const departures = [];
     const aborted = [];
     watchDepartures(
@@ -66,12 +59,10 @@ test(
     await a.admin.unlock('c');
     await sim.sleep(100);
     expect([await shutdown, departures[0].signal.aborted, aborted]).toEqual(['INTERRUPT', true, ['c']]);
-  }),
-);
+  }));
 
-test(
-  'stopping the watch agrees to what it was holding up',
-  three(async (sim, { a }) => {
+test('stopping the watch agrees to what it was holding up', () =>
+  simulate({}, async (sim, { a }) => {
     const departures = [];
     const stop = watchDepartures(a, { start: (departure) => new Promise(() => departures.push(departure)) });
     const locking = outcomeOf(a.admin.lock('c'));
@@ -80,12 +71,10 @@ test(
     stop();
     expect(await locking).toBe('OK');
     expect(departures).toMatchObject([{ timeoutMs: 50_000, signal: { aborted: true } }]);
-  }),
-);
+  }));
 
-test(
-  'a misspelt handler is refused, since it would agree to everything',
-  three((_, { a }) => {
+test('a misspelt handler is refused, since it would agree to everything', () =>
+  simulate({}, (_, { a }) => {
     for (const args of [
       [a, { valdiate() {} }],
       [a, { start: true }],
@@ -95,5 +84,4 @@ test(
     ]) {
       expect(resultOf(() => watchDepartures(...(args as [never, never])))).toBe('INVALID_PARAM');
     }
-  }),
-);
+  }));

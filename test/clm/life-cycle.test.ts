@@ -5,7 +5,7 @@ import { CHANGES_ONLY, CURRENT, dn, emptyBuffer, OK, open, outcomeOf, resultOf, 
 
 const { saClmInitialize_4: initialize, saClmDispatch: dispatch, saClmFinalize: finalize } = clm;
 const { SA_DISPATCH_ONE: ONE, SA_DISPATCH_ALL: ALL, SA_DISPATCH_BLOCKING: BLOCKING, SA_CLM_LOCAL_NODE_ID: SELF } = clm;
-const alone = (body) => () => simulate({ voters: ['a'] }, (sim, { a }) => body(a, sim));
+const alone = (body) => simulate({ voters: ['a'] }, (sim, { a }) => body(a, sim));
 
 /** A handle whose callbacks are numbered, and do what the test says. */
 function numbered(node, onCallback = (_number: number): unknown => undefined) {
@@ -28,17 +28,14 @@ const USES = [
 ];
 
 describe('initializing (§3.4.1)', () => {
-  test(
-    'each handle is new, and has a queue of its own',
+  test('each handle is new, and has a queue of its own', () =>
     alone((a) => {
       const [one, other] = [open(a, CURRENT), open(a)];
       expect(one.handle).not.toEqual(other.handle);
       expect([one.selection.pending, other.selection.pending]).toEqual([true, false]);
-    }),
-  );
+    }));
 
-  test(
-    'callbacks may be missing, and are read only during the call',
+  test('callbacks may be missing, and are read only during the call', () =>
     alone((a) => {
       for (const none of [null, undefined, {}, { saClmClusterTrackCallback: null }]) {
         expect(resultOf(() => clm.saClmClusterTrack_4(initialize(none, version(), a), CHANGES_ONLY))).toBe('INIT');
@@ -50,11 +47,9 @@ describe('initializing (§3.4.1)', () => {
       clm.saClmClusterTrack_4(handle, CURRENT);
       dispatch(handle, ALL);
       expect(first).toHaveBeenCalledOnce();
-    }),
-  );
+    }));
 
-  test(
-    'B.2 to B.4 are accepted, others are not, and B.4.1 is written back either way',
+  test('B.2 to B.4 are accepted, others are not, and B.4.1 is written back either way', () =>
     alone((a) => {
       const cases = { OK: ['B2', 'B3', 'B4'], VERSION: ['B0', 'B1', 'B5', 'A4', 'C1'] };
       for (const [result, wanted] of Object.entries(cases)) {
@@ -67,11 +62,9 @@ describe('initializing (§3.4.1)', () => {
           }
         }
       }
-    }),
-  );
+    }));
 
-  test(
-    'malformed arguments are refused before the version is looked at',
+  test('malformed arguments are refused before the version is looked at', () =>
     alone((a) => {
       const old = { releaseCode: 'A', majorVersion: 1, minorVersion: 1 };
       const mistakes = [
@@ -90,8 +83,7 @@ describe('initializing (§3.4.1)', () => {
       for (const args of mistakes)
         expect(resultOf(() => initialize(...(args as [never, never])))).toBe('INVALID_PARAM');
       expect(old.releaseCode).toBe('A');
-    }),
-  );
+    }));
 
   test('without a node, the only running one is used', async () => {
     const asked = { ...version(), majorVersion: 2 };
@@ -109,8 +101,7 @@ describe('initializing (§3.4.1)', () => {
     }
   });
 
-  test(
-    'two copies of the library in one process share their handles and errors',
+  test('two copies of the library in one process share their handles and errors', () =>
     alone(async (a) => {
       vi.resetModules();
       const copy = await import('../../src/index.js');
@@ -119,13 +110,11 @@ describe('initializing (§3.4.1)', () => {
       expect(clm.saClmClusterNodeGet_4(handle, SELF, 0).nodeName).toBe(dn('a'));
       finalize(handle);
       expect(resultOf(() => copy.saClmFinalize(handle))).toBe('BAD_HANDLE');
-    }),
-  );
+    }));
 });
 
 describe('the selection object (§3.4.2)', () => {
-  test(
-    'it is one object, which shows pending callbacks without running them',
+  test('it is one object, which shows pending callbacks without running them', () =>
     alone(async (a) => {
       const { handle, selection, queue, ran } = numbered(a);
       expect(clm.saClmSelectionObjectGet(handle)).toBe(selection);
@@ -136,11 +125,9 @@ describe('the selection object (§3.4.2)', () => {
       expect([selection.pending, ran]).toEqual([true, []]);
       dispatch(handle, ALL);
       expect(selection.pending).toBe(false);
-    }),
-  );
+    }));
 
-  test(
-    'a signal ends only its own wait',
+  test('a signal ends only its own wait', () =>
     alone(async (a) => {
       const { selection, queue } = numbered(a);
       const controller = new AbortController();
@@ -151,11 +138,9 @@ describe('the selection object (§3.4.2)', () => {
       expect(await outcomeOf(selection.wait({ signal: 5 as never }))).toBe('INVALID_PARAM');
       queue(1);
       expect(await other).toBe(true);
-    }),
-  );
+    }));
 
-  test(
-    'readable comes in a later turn, and again for as long as a dispatch leaves callbacks',
+  test('readable comes in a later turn, and again for as long as a dispatch leaves callbacks', () =>
     alone(async (a, sim) => {
       const { handle, selection, queue, ran } = numbered(a);
       const dispatchOne = () => dispatch(handle, ONE);
@@ -168,11 +153,9 @@ describe('the selection object (§3.4.2)', () => {
       selection.off('readable', dispatchOne);
       await sim.sleep(1);
       expect(ran).toEqual([1, 2, 3]);
-    }),
-  );
+    }));
 
-  test(
-    'readable is not emitted once nothing is pending, nor after finalizing',
+  test('readable is not emitted once nothing is pending, nor after finalizing', () =>
     alone(async (a, sim) => {
       const { handle, selection, queue } = numbered(a);
       const listener = vi.fn();
@@ -184,13 +167,11 @@ describe('the selection object (§3.4.2)', () => {
       finalize(handle);
       expect([await wait, await selection.wait(), selection.pending]).toEqual([false, false, false]);
       expect(listener).not.toHaveBeenCalled();
-    }),
-  );
+    }));
 });
 
 describe('dispatching (§3.4.3)', () => {
-  test(
-    'ONE runs the oldest callback, and ALL those that were pending when it began',
+  test('ONE runs the oldest callback, and ALL those that were pending when it began', () =>
     alone((a) => {
       const { handle, queue, ran } = numbered(a, (number) => number === 2 && queue(4));
       dispatch(handle, ONE);
@@ -203,11 +184,9 @@ describe('dispatching (§3.4.3)', () => {
       expect(ran).toEqual([1, 2, 3, 4]);
       for (const flags of [0, 4, '1', null, 1n])
         expect(resultOf(() => dispatch(handle, flags as never))).toBe('INVALID_PARAM');
-    }),
-  );
+    }));
 
-  test(
-    'BLOCKING starts later, lets timers run between batches, and ends when a callback finalizes',
+  test('BLOCKING starts later, lets timers run between batches, and ends when a callback finalizes', () =>
     alone(async (a, sim) => {
       let timerFired = false;
       const { handle, queue, ran } = numbered(a, () => (timerFired ? (queue(2), finalize(handle)) : queue(1)));
@@ -218,21 +197,17 @@ describe('dispatching (§3.4.3)', () => {
       await loop;
       expect(new Set(ran)).toEqual(new Set([1]));
       expect(await outcomeOf(dispatch(handle, BLOCKING))).toBe('BAD_HANDLE');
-    }),
-  );
+    }));
 
-  test(
-    'a dispatch from inside a callback draws from the same queue',
+  test('a dispatch from inside a callback draws from the same queue', () =>
     alone((a) => {
       const { handle, queue, ran } = numbered(a, (number) => number === 1 && dispatch(handle, ONE));
       queue(1, 2, 3);
       dispatch(handle, ALL);
       expect(ran).toEqual([1, 2, 3]);
-    }),
-  );
+    }));
 
-  test(
-    'what a callback throws comes out of the dispatch, and the other callbacks stay',
+  test('what a callback throws comes out of the dispatch, and the other callbacks stay', () =>
     alone(async (a) => {
       const trouble = new RangeError('trouble');
       const { handle, queue, ran } = numbered(a, (number) => {
@@ -244,13 +219,11 @@ describe('dispatching (§3.4.3)', () => {
       expect(ran).toEqual([1, 2]);
       dispatch(handle, ALL);
       expect(ran).toEqual([1, 2, 3]);
-    }),
-  );
+    }));
 });
 
 describe('finalizing (§3.4.4)', () => {
-  test(
-    'no callback starts after it, and other handles carry on',
+  test('no callback starts after it, and other handles carry on', () =>
     alone((a) => {
       const { handle, queue, ran } = numbered(a, () => finalize(handle));
       const other = open(a, CURRENT);
@@ -258,19 +231,16 @@ describe('finalizing (§3.4.4)', () => {
       dispatch(handle, ALL);
       expect(ran).toEqual([1]);
       expect(other.texts()).toHaveLength(1);
-    }),
-  );
+    }));
 
-  test(
-    'a finalized handle, like anything that is no handle, is BAD_HANDLE before any other error',
+  test('a finalized handle, like anything that is no handle, is BAD_HANDLE before any other error', () =>
     alone((a) => {
       const [gone, live] = [open(a).handle, open(a).handle];
       finalize(gone);
       for (const bad of [gone, { ...live }, null, undefined, 0, -1, 1n, {}]) {
         for (const use of [...USES, finalize]) expect(resultOf(() => use(bad as never))).toBe('BAD_HANDLE');
       }
-    }),
-  );
+    }));
 });
 
 describe('an unconfigured node (§3.1.5)', () => {

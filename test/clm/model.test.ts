@@ -3,12 +3,9 @@ import * as clm from '../../src/index.js';
 import { simulate } from '../../src/testing/index.js';
 import { dn, modelOf, nameIn, open, outcomeOf } from './tracker.js';
 
-const three = (body: Parameters<typeof simulate<unknown>>[1]) => () => simulate({}, body);
-
 describe('the information model (§4.4)', () => {
-  test(
-    'it is the same on every member, and agrees with CURRENT',
-    three((_, { a, b }) => {
+  test('it is the same on every member, and agrees with CURRENT', () =>
+    simulate({}, (_, { a, b }) => {
       const { cluster, nodes } = a.model();
       expect(b.model()).toEqual({ cluster, nodes });
       expect(cluster).toEqual({
@@ -37,12 +34,10 @@ describe('the information model (§4.4)', () => {
         saClmNodeBootTimeStamp: record.bootTimestamp,
         saClmNodeInitialViewNumber: record.initialViewNumber,
       });
-    }),
-  );
+    }));
 
-  test(
-    'a node that has left keeps its last values, and one that never joined has none',
-    three(async (sim, { a, c }) => {
+  test('a node that has left keeps its last values, and one that never joined has none', () =>
+    simulate({}, async (sim, { a, c }) => {
       const before = modelOf(a, 'c');
       sim.network.isolate(c);
       await sim.until(() => a.view?.members.length === 2);
@@ -55,8 +50,7 @@ describe('the information model (§4.4)', () => {
         saClmNodeAddress: null,
         saClmNodeBootTimeStamp: null,
       });
-    }),
-  );
+    }));
 
   test('a node that has reached nobody knows the listed voters', () =>
     simulate({ ready: false }, (_, { a }) => {
@@ -64,9 +58,8 @@ describe('the information model (§4.4)', () => {
       expect(a.model().nodes.map((node) => nameIn(node.dn))).toEqual(['a', 'b', 'c']);
     }));
 
-  test(
-    'settings change no view, and an environment reaches the record with the next join (§3.3.5)',
-    three(async (sim, { a, c }) => {
+  test('settings change no view, and an environment reaches the record with the next join (§3.3.5)', () =>
+    simulate({}, async (sim, { a, c }) => {
       const { view } = a;
       const environment = () =>
         clm.saClmClusterNodeGet_4(open(c).handle, clm.SA_CLM_LOCAL_NODE_ID, 0).executionEnvironment;
@@ -83,8 +76,7 @@ describe('the information model (§4.4)', () => {
       await c.admin.unlock('c');
       await sim.until(() => c.isMember);
       expect(environment()).toBe('safEE=rack');
-    }),
-  );
+    }));
 
   test('only a locked node can be removed, and it stays out until it is added (§3.1.5.2)', () =>
     simulate({ satellites: ['s'] }, async (sim, { a, s }) => {
@@ -116,9 +108,8 @@ describe('notifications (§6)', () => {
     return heard;
   }
 
-  test(
-    'every member emits the same ones in the order of the changes, and a node that is out only its own',
-    three(async (sim, { a, b, c }) => {
+  test('every member emits the same ones in the order of the changes, and a node that is out only its own', () =>
+    simulate({}, async (sim, { a, b, c }) => {
       b.on('notification', () => {
         throw new Error('A listener is broken.');
       });
@@ -150,12 +141,10 @@ describe('notifications (§6)', () => {
       expect(onB).toEqual(onA);
       expect(onC).toEqual(onA.slice(0, -1));
       expect(new Set([0n, ...onA.map(({ notificationId }) => notificationId)]).size).toBe(onA.length + 1);
-    }),
-  );
+    }));
 
-  test(
-    'they carry the fields of the standard, follow the view, and are named by the track callback',
-    three(async (sim, { a, b, c }) => {
+  test('they carry the fields of the standard, follow the view, and are named by the track callback', () =>
+    simulate({}, async (sim, { a, b, c }) => {
       const heard = listen(a);
       const counts = [];
       a.on('notification', () => counts.push([a.view.members.length, a.model().cluster.saClmClusterNumNodes]));
@@ -201,6 +190,5 @@ describe('notifications (§6)', () => {
           notificationId,
         })),
       );
-    }),
-  );
+    }));
 });

@@ -20,12 +20,9 @@ import {
   VALIDATE,
 } from './tracker.js';
 
-const three = (body: Parameters<typeof simulate<unknown>>[1]) => () => simulate({}, body);
-
 describe('who is called in which step (§3.5.2)', () => {
-  test(
-    'an eviction calls each tracker for the steps that it asked for, and waits for all of them',
-    three(async (sim, { a, b, c }) => {
+  test('an eviction calls each tracker for the steps that it asked for, and waits for all of them', () =>
+    simulate({}, async (sim, { a, b, c }) => {
       const [validator, starter, onTarget] = [
         open(a, CHANGES_ONLY | VALIDATE),
         open(b, ALL_CHANGES | START),
@@ -60,12 +57,10 @@ describe('who is called in which step (§3.5.2)', () => {
       expect([await evicting, stateOf(a, 'c'), namesIn(a)]).toEqual(['OK', 'LOCKED', ['a', 'b']]);
       for (const tracker of [validator, plain, onTarget]) expect(tracker.texts()).toEqual(['COMPLETED c:LEFT']);
       expect(elsewhere.texts()).toEqual([]);
-    }),
-  );
+    }));
 
-  test(
-    'a lock skips VALIDATE and has a time limit; a shutdown shows as SHUTDOWN and has none',
-    three(async (sim, { a, b, c }) => {
+  test('a lock skips VALIDATE and has a time limit; a shutdown shows as SHUTDOWN and has none', () =>
+    simulate({}, async (sim, { a, b, c }) => {
       const [tracker, onTarget] = [open(a, EVERY_STEP), open(b, CHANGES_ONLY | LOCAL)];
       const seen = [];
       for (const operation of [() => c.admin.lock('c'), () => a.admin.shutdown('b')]) {
@@ -85,8 +80,7 @@ describe('who is called in which step (§3.5.2)', () => {
       ]);
       expect(new Set(seen.map(({ invocation }) => invocation)).size).toBe(3);
       expect(await onTarget.next()).toMatchObject({ text: 'COMPLETED b:SHUTDOWN', members: 0, ids: seen[3].ids });
-    }),
-  );
+    }));
 
   test.each([
     ['REJECTED', REJECTED],
@@ -126,21 +120,18 @@ describe('who is called in which step (§3.5.2)', () => {
     }),
   );
 
-  test(
-    'a handle that begins tracking during one step is called in the next',
-    three(async (_, { a }) => {
+  test('a handle that begins tracking during one step is called in the next', () =>
+    simulate({}, async (_, { a }) => {
       const early = open(a, CHANGES_ONLY | VALIDATE);
       void a.admin.evict('c');
       const validate = await early.next();
       const late = open(a, EVERY_STEP);
       early.respond(validate);
       expect((await late.next()).text).toBe('START c:LEFT');
-    }),
-  );
+    }));
 
-  test(
-    'a member that joins during a step is not waited for',
-    three(async (sim, { a, b }) => {
+  test('a member that joins during a step is not waited for', () =>
+    simulate({}, async (sim, { a, b }) => {
       await a.admin.lock('b');
       const [tracker, newcomer] = [open(a, EVERY_STEP), open(b, EVERY_STEP)];
       const locking = outcomeOf(a.admin.lock('c'));
@@ -151,12 +142,10 @@ describe('who is called in which step (§3.5.2)', () => {
       expect(await outcomeSoon(sim, locking)).toBe('OK');
       await sim.sleep(100);
       expect(newcomer.texts()).toEqual(['COMPLETED b:JOINED', 'COMPLETED c:LEFT']);
-    }),
-  );
+    }));
 
-  test(
-    'operations on two targets interleave, and each callback marks its own',
-    three(async (_, { a }) => {
+  test('operations on two targets interleave, and each callback marks its own', () =>
+    simulate({}, async (_, { a }) => {
       const tracker = open(a, ALL_CHANGES | START);
       const [first, second] = [a.admin.shutdown('b'), a.admin.lock('c')];
       const starts = [await tracker.next(), await tracker.next()];
@@ -169,14 +158,12 @@ describe('who is called in which step (§3.5.2)', () => {
       tracker.respond(starts[0]);
       await first;
       expect(tracker.texts()).toEqual(['COMPLETED a:NO_CHANGE b:NO_CHANGE c:LEFT', 'COMPLETED a:NO_CHANGE b:SHUTDOWN']);
-    }),
-  );
+    }));
 });
 
 describe('responding (§3.5.8)', () => {
-  test(
-    'a response that does not fit is INVALID_PARAM, and leaves the invocation open',
-    three(async (sim, { a }) => {
+  test('a response that does not fit is INVALID_PARAM, and leaves the invocation open', () =>
+    simulate({}, async (sim, { a }) => {
       const [tracker, other] = [open(a, EVERY_STEP), open(a)];
       const locking = outcomeOf(a.admin.lock('c'));
       const start = await tracker.next();
@@ -192,12 +179,10 @@ describe('responding (§3.5.8)', () => {
       clm.saClmResponse_4(tracker.handle, Number(start.invocation), OK);
       expect(resultOf(() => tracker.respond(start))).toBe('INVALID_PARAM');
       expect(await locking).toBe('OK');
-    }),
-  );
+    }));
 
-  test(
-    'a response is still owed after the flags have changed',
-    three(async (sim, { a }) => {
+  test('a response is still owed after the flags have changed', () =>
+    simulate({}, async (sim, { a }) => {
       const tracker = open(a, EVERY_STEP);
       const locking = outcomeOf(a.admin.lock('c'));
       const start = await tracker.next();
@@ -205,8 +190,7 @@ describe('responding (§3.5.8)', () => {
       expect(await outcomeSoon(sim, locking)).toBe('waiting');
       clm.saClmClusterTrackStop(tracker.handle);
       expect([await locking, resultOf(() => tracker.respond(start))]).toEqual(['OK', 'INVALID_PARAM']);
-    }),
-  );
+    }));
 
   test.each([
     ['is finalized', ({ tracker }) => clm.saClmFinalize(tracker.handle)],
@@ -226,9 +210,8 @@ describe('responding (§3.5.8)', () => {
 });
 
 describe('time supervision (§3.5.2, §5)', () => {
-  test(
-    'the lock timeout forces the removal though nothing was dispatched, and a late response is harmless',
-    three(async (sim, { a, b }) => {
+  test('the lock timeout forces the removal though nothing was dispatched, and a late response is harmless', () =>
+    simulate({}, async (sim, { a, b }) => {
       await a.admin.configure('c', { lockCallbackTimeoutMs: 700 });
       const tracker = open(b, EVERY_STEP);
       const locking = outcomeOf(a.admin.lock('c'));
@@ -242,8 +225,7 @@ describe('time supervision (§3.5.2, §5)', () => {
       const start = await tracker.next();
       expect(start).toMatchObject({ text: 'START c:LEFT', members: 3, supervision: 700_000_000n });
       expect(resultOf(() => tracker.respond(start))).toBe('OK');
-    }),
-  );
+    }));
 
   test('with nobody to call, neither a tiny timeout nor a dead member forces anything', () =>
     simulate({ satellites: ['s'] }, async (sim, { a, s }) => {
@@ -252,9 +234,8 @@ describe('time supervision (§3.5.2, §5)', () => {
       expect(await outcomeOf(a.admin.lock('c'))).toBe('OK');
     }));
 
-  test(
-    'a blocked application holds a step up only if it has a tracker for it',
-    three(async (sim, { a, b }) => {
+  test('a blocked application holds a step up only if it has a tracker for it', () =>
+    simulate({}, async (sim, { a, b }) => {
       sim.machine(b).block();
       expect(await outcomeSoon(sim, outcomeOf(a.admin.evict('c')))).toBe('OK');
       sim.machine(b).resume();
@@ -262,6 +243,5 @@ describe('time supervision (§3.5.2, §5)', () => {
       await a.admin.configure('b', { lockCallbackTimeoutMs: 700 });
       sim.machine(b).block();
       expect(await outcomeSoon(sim, outcomeOf(a.admin.lock('b')))).toBe('REPAIR_PENDING');
-    }),
-  );
+    }));
 });

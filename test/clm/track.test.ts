@@ -21,13 +21,11 @@ import {
 const { saClmClusterTrack_4: track, saClmClusterTrackStop: stop, saClmClusterNotificationFree_4: free } = clm;
 const SELF = clm.SA_CLM_LOCAL_NODE_ID;
 const NO_IDS = { rootCorrelationId: 0n, parentCorrelationId: 0n, notificationId: 0n };
-const three = (body: Parameters<typeof simulate<unknown>>[1]) => () => simulate({}, body);
 const idOf = (node) => node.view.members.find(({ name }) => name === node.name).nodeId;
 
 describe('the current membership (§3.5.1)', () => {
-  test(
-    'a buffer gets every member by ascending id, with no callback and no tracking',
-    three(async (sim, { a, c }) => {
+  test('a buffer gets every member by ascending id, with no callback and no tracking', () =>
+    simulate({}, async (sim, { a, c }) => {
       const tracker = open(a);
       const { viewNumber, numberOfItems, notification } = tracker.current();
       expect([viewNumber, numberOfItems]).toEqual([BigInt(a.view.number), 3]);
@@ -50,12 +48,10 @@ describe('the current membership (§3.5.1)', () => {
       await c.leave();
       await sim.sleep(100);
       expect(tracker.texts()).toEqual([]);
-    }),
-  );
+    }));
 
-  test(
-    'without a buffer one callback is queued at once, and shows the view of that moment',
-    three(async (sim, { a, c }) => {
+  test('without a buffer one callback is queued at once, and shows the view of that moment', () =>
+    simulate({}, async (sim, { a, c }) => {
       const tracker = open(a, CURRENT | START);
       const then = tracker.current();
       await c.leave();
@@ -73,22 +69,18 @@ describe('the current membership (§3.5.1)', () => {
           error: clm.SA_AIS_OK,
         },
       ]);
-    }),
-  );
+    }));
 
-  test(
-    'flags that contradict each other, ask for nothing or are unknown are BAD_FLAGS',
-    three((_, { a }) => {
+  test('flags that contradict each other, ask for nothing or are unknown are BAD_FLAGS', () =>
+    simulate({}, (_, { a }) => {
       const handle = clm.saClmInitialize_4(null, version(), a);
       for (const flags of [0, 6, 7, LOCAL, START | VALIDATE, 0x41, 2 ** 32 + 1, -1, 1.5, '1', null, NaN]) {
         expect(resultOf(() => track(handle, flags as never, 'bad' as never))).toBe('BAD_FLAGS');
       }
-    }),
-  );
+    }));
 
-  test(
-    "the caller's own array is filled up to its capacity, or else the size needed is written",
-    three((_, { a }) => {
+  test("the caller's own array is filled up to its capacity, or else the size needed is written", () =>
+    simulate({}, (_, { a }) => {
       const { handle } = open(a);
       const own = [1, 2, 3, 4, 5] as never[];
       const buffer = { viewNumber: 77n, numberOfItems: 2, notification: own };
@@ -98,12 +90,10 @@ describe('the current membership (§3.5.1)', () => {
       track(handle, CURRENT, buffer);
       expect(buffer.notification).toBe(own);
       expect(describeEntries(own)).toEqual(['a:NO_CHANGE', 'b:NO_CHANGE', 'c:NO_CHANGE']);
-    }),
-  );
+    }));
 
-  test(
-    'a malformed buffer is INVALID_PARAM, but only with CURRENT',
-    three((_, { a }) => {
+  test('a malformed buffer is INVALID_PARAM, but only with CURRENT', () =>
+    simulate({}, (_, { a }) => {
       const { handle } = open(a);
       const buffers = [
         ...[0, -1, 1.5, '3', undefined].map((numberOfItems) => ({ numberOfItems, notification: [] })),
@@ -116,24 +106,20 @@ describe('the current membership (§3.5.1)', () => {
       }
       for (const buffer of [{}, Object.seal(emptyBuffer())])
         expect(resultOf(() => track(handle, CURRENT, buffer as never))).toBe('OK');
-    }),
-  );
+    }));
 
-  test(
-    'a track callback is needed only where one would be called',
-    three((_, { a }) => {
+  test('a track callback is needed only where one would be called', () =>
+    simulate({}, (_, { a }) => {
       const handle = clm.saClmInitialize_4(null, version(), a);
       expect(resultOf(() => track(handle, CURRENT | LOCAL | START, emptyBuffer()))).toBe('OK');
       expect(resultOf(() => track(handle, CURRENT))).toBe('INIT');
       const untouched = emptyBuffer();
       expect(resultOf(() => track(handle, CURRENT | ALL_CHANGES, untouched))).toBe('INIT');
       expect(untouched).toEqual(emptyBuffer());
-    }),
-  );
+    }));
 
-  test(
-    'only an array that the library made for the handle can be freed, once (§3.5.4)',
-    three((_, { a }) => {
+  test('only an array that the library made for the handle can be freed, once (§3.5.4)', () =>
+    simulate({}, (_, { a }) => {
       const [tracker, other] = [open(a, CURRENT), open(a)];
       const { notification } = tracker.current();
       const own = { ...emptyBuffer(), numberOfItems: 3, notification: [] };
@@ -150,14 +136,12 @@ describe('the current membership (§3.5.1)', () => {
       ]) {
         expect(resultOf(() => free(tracker.handle, bad as never))).toBe('INVALID_PARAM');
       }
-    }),
-  );
+    }));
 });
 
 describe('tracking changes (§3.5.1, §3.5.2)', () => {
-  test(
-    'CHANGES lists everyone, CHANGES_ONLY the one that left, and LOCAL hears nothing of it',
-    three(async (sim, { a, b, c }) => {
+  test('CHANGES lists everyone, CHANGES_ONLY the one that left, and LOCAL hears nothing of it', () =>
+    simulate({}, async (sim, { a, b, c }) => {
       const [all, twin, only, local] = [
         open(a, ALL_CHANGES),
         open(b, ALL_CHANGES),
@@ -182,12 +166,10 @@ describe('tracking changes (§3.5.1, §3.5.2)', () => {
       ]);
       expect(local.texts()).toEqual([]);
       expect(describeEntries(local.current(LOCAL).notification)).toEqual(['a:NO_CHANGE']);
-    }),
-  );
+    }));
 
-  test(
-    'a restart is two transitions, and the node has a later boot time and initial view (§3.3.4)',
-    three(async (sim, { a, c }) => {
+  test('a restart is two transitions, and the node has a later boot time and initial view (§3.3.4)', () =>
+    simulate({}, async (sim, { a, c }) => {
       const tracker = open(a, CHANGES_ONLY);
       await sim.machine(c).restart();
       const [left, joined] = [await tracker.next(), await tracker.next()];
@@ -196,8 +178,16 @@ describe('tracking changes (§3.5.1, §3.5.2)', () => {
       expect(after).toMatchObject({ member: true, initialViewNumber: joined.buffer.viewNumber });
       expect(joined.buffer.viewNumber).toBeGreaterThan(left.buffer.viewNumber);
       expect(after.bootTimestamp).toBeGreaterThan(before.bootTimestamp);
-    }),
-  );
+    }));
+
+  test('a tracker begun in the joined event starts with the view after the one that it reads', () =>
+    simulate({ voters: ['a'], ready: false }, async (_, { a }) => {
+      const tracker = await new Promise<ReturnType<typeof open>>((resolve) =>
+        a.once('joined', () => resolve(open(a, CURRENT | CHANGES_ONLY))),
+      );
+      await a.admin.lock('a');
+      expect(tracker.texts()).toEqual(['COMPLETED a:NO_CHANGE', 'COMPLETED a:LEFT']);
+    }));
 
   test('of nodes that go together, the lowest id is the root cause', () =>
     simulate({ satellites: ['s', 't'] }, async (sim, { a, s, t }) => {
@@ -207,32 +197,27 @@ describe('tracking changes (§3.5.1, §3.5.2)', () => {
       expect(await tracker.next()).toMatchObject({ text: 'COMPLETED s:LEFT t:LEFT', cause: dn(lowest), members: 3 });
     }));
 
-  test(
-    'a new IP address is RECONFIGURED, and a new port is nothing (§3.3.5)',
-    three(async (sim, { a, c }) => {
+  test('a new IP address is RECONFIGURED, and a new port is nothing (§3.3.5)', () =>
+    simulate({}, async (sim, { a, c }) => {
       const tracker = open(a, CHANGES_ONLY);
       await c.setAdvertise('10.0.0.3:7500');
       await c.setAdvertise('10.0.9.9:7400');
       const { text, buffer } = await tracker.next();
       expect(text).toBe('COMPLETED c:RECONFIGURED');
       expect(buffer.notification[0].clusterNode).toMatchObject({ member: true, nodeAddress: { value: '10.0.9.9' } });
-    }),
-  );
+    }));
 
-  test(
-    'tracking again replaces the flags, while CURRENT alone leaves them',
-    three(async (sim, { a, c }) => {
+  test('tracking again replaces the flags, while CURRENT alone leaves them', () =>
+    simulate({}, async (sim, { a, c }) => {
       const tracker = open(a, CURRENT | ALL_CHANGES | LOCAL);
       track(tracker.handle, CHANGES_ONLY);
       tracker.current(LOCAL);
       await a.admin.lock(c.name);
       expect(tracker.texts()).toEqual(['COMPLETED a:NO_CHANGE', 'COMPLETED c:LEFT']);
-    }),
-  );
+    }));
 
-  test(
-    'every reader gets a copy of its own',
-    three(async (_, { a }) => {
+  test('every reader gets a copy of its own', () =>
+    simulate({}, async (_, { a }) => {
       const [one, other] = [open(a, ALL_CHANGES), open(a, ALL_CHANGES)];
       await a.admin.lock('c');
       const before = structuredClone(one.current());
@@ -243,12 +228,10 @@ describe('tracking changes (§3.5.1, §3.5.2)', () => {
       spoilt.ids.notificationId = 0n;
       expect(other.drain()).toEqual([expected]);
       expect(one.current()).toEqual(before);
-    }),
-  );
+    }));
 
-  test(
-    'stopping drops the track callbacks and keeps the others (§3.5.3)',
-    three(async (_, { a }) => {
+  test('stopping drops the track callbacks and keeps the others (§3.5.3)', () =>
+    simulate({}, async (_, { a }) => {
       const tracker = open(a, CURRENT);
       expect(resultOf(() => stop(tracker.handle))).toBe('NOT_EXIST');
       expect(tracker.selection.pending).toBe(true);
@@ -261,12 +244,10 @@ describe('tracking changes (§3.5.1, §3.5.2)', () => {
       track(tracker.handle, CHANGES_ONLY);
       await a.admin.unlock('b');
       expect((await tracker.next()).text).toBe('COMPLETED b:JOINED');
-    }),
-  );
+    }));
 
-  test(
-    'a full queue marks its gap once, still takes a step, and refuses calls that would add to it',
-    three(async (sim, { a, b, c }) => {
+  test('a full queue marks its gap once, still takes a step, and refuses calls that would add to it', () =>
+    simulate({}, async (sim, { a, b, c }) => {
       const tracker = open(a, CHANGES_ONLY | START);
       for (let count = 0; count < 10_000; count++) clm.saClmClusterNodeGetAsync(tracker.handle, count, SELF);
       expect(resultOf(() => clm.saClmClusterNodeGetAsync(tracker.handle, 0, SELF))).toBe('NO_RESOURCES');
@@ -285,14 +266,12 @@ describe('tracking changes (§3.5.1, §3.5.2)', () => {
         error: clm.SA_AIS_ERR_NO_RESOURCES,
       });
       expect(rest.map(({ text }) => text)).toEqual(['START b:SHUTDOWN']);
-    }),
-  );
+    }));
 });
 
 describe('reading one node (§3.5.5 to §3.5.7)', () => {
-  test(
-    'a member is found by its id or as the local node, whatever the timeout',
-    three(async (_, { a, c }) => {
+  test('a member is found by its id or as the local node, whatever the timeout', () =>
+    simulate({}, async (_, { a, c }) => {
       const { handle } = open(a);
       const departed = idOf(c);
       for (const timeout of [0, -1, 0n, clm.SA_TIME_UNKNOWN, clm.SA_TIME_END]) {
@@ -304,12 +283,10 @@ describe('reading one node (§3.5.5 to §3.5.7)', () => {
         expect(resultOf(() => clm.saClmClusterNodeGet_4(handle, id, 0))).toBe('NOT_EXIST');
         expect(resultOf(() => clm.saClmClusterNodeGetAsync(handle, 1, id))).toBe('NOT_EXIST');
       }
-    }),
-  );
+    }));
 
-  test(
-    'malformed ids, timeouts and invocations are INVALID_PARAM, ahead of INIT',
-    three((_, { a }) => {
+  test('malformed ids, timeouts and invocations are INVALID_PARAM, ahead of INIT', () =>
+    simulate({}, (_, { a }) => {
       const handle = clm.saClmInitialize_4(null, version(), a);
       const get = (...args) => resultOf(() => clm.saClmClusterNodeGet_4(handle, ...(args as [never, never])));
       const getAsync = (...args) => resultOf(() => clm.saClmClusterNodeGetAsync(handle, ...(args as [never, never])));
@@ -320,12 +297,10 @@ describe('reading one node (§3.5.5 to §3.5.7)', () => {
       ];
       expect(new Set(results)).toEqual(new Set(['INVALID_PARAM']));
       expect(getAsync(1, SELF)).toBe('INIT');
-    }),
-  );
+    }));
 
-  test(
-    'the asynchronous answer is decided when it is dispatched',
-    three(async (_, { a, c }) => {
+  test('the asynchronous answer is decided when it is dispatched', () =>
+    simulate({}, async (_, { a, c }) => {
       const { handle, gets } = open(a);
       for (const [invocation, id] of [
         [0, SELF],
@@ -343,8 +318,7 @@ describe('reading one node (§3.5.5 to §3.5.7)', () => {
         [2n ** 64n - 1n, null, clm.SA_AIS_ERR_NOT_EXIST],
         [0n, null, clm.SA_AIS_ERR_UNAVAILABLE],
       ]);
-    }),
-  );
+    }));
 });
 
 describe('a node that is not a member (§3.1.5)', () => {
@@ -390,26 +364,22 @@ describe('a node that is not a member (§3.1.5)', () => {
       expect(local.texts()).toEqual(['COMPLETED c:LEFT', 'COMPLETED c:JOINED']);
     }));
 
-  test(
-    'on the first line after a pause it is out, and a tracker begun there is not told so again',
-    three(async (sim, { a, c }) => {
+  test('on the first line after a pause it is out, and a tracker begun there is not told so again', () =>
+    simulate({}, async (sim, { a, c }) => {
       sim.machine(c).pause();
       await sim.until(() => namesIn(a).length === 2);
       const tracker = open(c, CURRENT | CHANGES_ONLY);
       sim.machine(c).resume();
       await sim.until(() => c.isMember);
       expect(tracker.texts()).toEqual(['COMPLETED c:LEFT', 'COMPLETED c:JOINED']);
-    }),
-  );
+    }));
 
-  test(
-    'after it has stopped, its last callback can still be dispatched',
-    three(async (_, { c }) => {
+  test('after it has stopped, its last callback can still be dispatched', () =>
+    simulate({}, async (_, { c }) => {
       const tracker = open(c, CHANGES_ONLY | START | VALIDATE);
       await c.leave();
       expect(tracker.texts()).toEqual(['COMPLETED c:LEFT']);
       expect(tracker.current()).toEqual(outsider('c'));
       expect(resultOf(() => stop(tracker.handle))).toBe('OK');
-    }),
-  );
+    }));
 });

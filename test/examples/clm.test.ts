@@ -32,8 +32,6 @@ test('the dispatch loop prints every change, and ends with its node', async () =
     'view 1: a is a member (1 in all)',
     'view 2: b has joined (2 in all)',
     'view 3: b has left (1 in all)',
-    'view 4: b has joined (2 in all)',
-    'view 5: b has left (1 in all)',
     'view 0: a has left (0 in all)',
   ]);
 });

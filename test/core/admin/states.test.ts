@@ -12,7 +12,6 @@ import {
   stateOf,
 } from '../../clm/tracker.js';
 
-const three = (body: Parameters<typeof simulate<unknown>>[1]) => () => simulate({}, body);
 const OPERATIONS = ['lock', 'unlock', 'shutdown', 'evict'];
 
 /** Each brings c into a state, while a tracker on b keeps every step waiting. */
@@ -59,9 +58,8 @@ test.each([
 });
 
 describe('one operation superseding another (§5)', () => {
-  test(
-    'a lock takes over a shutdown with a START of its own, and the old responses count for nothing',
-    three(async (sim, { a, b }) => {
+  test('a lock takes over a shutdown with a START of its own, and the old responses count for nothing', () =>
+    simulate({}, async (sim, { a, b }) => {
       const tracker = open(b, EVERY_STEP);
       const shutdown = outcomeOf(a.admin.shutdown('c'));
       const first = await tracker.next();
@@ -72,12 +70,10 @@ describe('one operation superseding another (§5)', () => {
       expect(await outcomeSoon(sim, locking)).toBe('waiting');
       tracker.respond(second);
       expect([await locking, tracker.texts()]).toEqual(['OK', ['COMPLETED c:LEFT']]);
-    }),
-  );
+    }));
 
-  test(
-    'an unlock calls a shutdown off, which every tracker sees in the same view',
-    three(async (_, { a, b, c }) => {
+  test('an unlock calls a shutdown off, which every tracker sees in the same view', () =>
+    simulate({}, async (_, { a, b, c }) => {
       const [holder, plain] = [open(c, CHANGES_ONLY | START), open(b, CHANGES_ONLY)];
       const { view } = c;
       const shutdown = outcomeOf(a.admin.shutdown('c'));
@@ -92,8 +88,7 @@ describe('one operation superseding another (§5)', () => {
         },
       ]);
       expect([await shutdown, (await holder.next()).text, c.view]).toEqual(['INTERRUPT', 'COMPLETED c:UNLOCK', view]);
-    }),
-  );
+    }));
 
   test.each([
     ['VALIDATE', ['VALIDATE c:LEFT', 'ABORTED c:LEFT', 'START c:LEFT']],
@@ -131,17 +126,15 @@ describe('the administrative state (§5)', () => {
     }),
   );
 
-  test(
-    'a locked voter stays out after a restart, and still votes',
-    three(async (sim, { a, b, c }) => {
+  test('a locked voter stays out after a restart, and still votes', () =>
+    simulate({}, async (sim, { a, b, c }) => {
       await a.admin.lock('c');
       const again = await sim.machine(c).restart();
       await sim.sleep(6000);
       sim.machine(b).crash();
       await sim.until(() => a.view?.members.length === 1);
       expect([again.isMember, stateOf(again, 'c')]).toEqual([false, 'LOCKED']);
-    }),
-  );
+    }));
 
   test.each([
     ['with disks, after a power cut', true, 'abc'],

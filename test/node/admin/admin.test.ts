@@ -14,12 +14,9 @@ import {
   stateOf,
 } from '../../clm/tracker.js';
 
-const three = (body: Parameters<typeof simulate<unknown>>[1]) => () => simulate({}, body);
-
 describe('arguments (§5)', () => {
-  test(
-    'a node is named plainly or by its DN, and a mistake rejects',
-    three(async (_, { a }) => {
+  test('a node is named plainly or by its DN, and a mistake rejects', () =>
+    simulate({}, async (_, { a }) => {
       const lock = (name) => outcomeOf(a.admin.lock(name));
       const malformed = [
         undefined,
@@ -37,8 +34,7 @@ describe('arguments (§5)', () => {
       for (const name of ['d', dn('d'), 'x'.repeat(200), 'safNode=c,safCluster=other', '__proto__'])
         expect(await lock(name)).toBe('NOT_EXIST');
       expect([await lock(dn('c')), namesIn(a)]).toEqual(['OK', ['a', 'b']]);
-    }),
-  );
+    }));
 
   test('a node whose name looks like a broken DN can be administered', () =>
     simulate({ voters: ['zone=1,a'] }, async (_, { 'zone=1,a': node }) => {
@@ -46,9 +42,8 @@ describe('arguments (§5)', () => {
       expect(await outcomeOf(node.admin.unlock(dn(node.name)))).toBe('OK');
     }));
 
-  test(
-    'settings and options that are unknown or out of range are INVALID_PARAM',
-    three(async (_, { a }) => {
+  test('settings and options that are unknown or out of range are INVALID_PARAM', () =>
+    simulate({}, async (_, { a }) => {
       const mistakes = [
         ...[0, -1, NaN, Infinity, '5'].map((lockCallbackTimeoutMs) => ({ lockCallbackTimeoutMs })),
         ...[{ disableReboot: 1 }, { executionEnvironment: 'x'.repeat(257) }, { timeoutMs: 5 }, null, undefined],
@@ -56,12 +51,10 @@ describe('arguments (§5)', () => {
       for (const settings of mistakes)
         expect(await outcomeOf(a.admin.configure('c', settings as never))).toBe('INVALID_PARAM');
       expect(await outcomeOf(a.admin.lock('c', { timeoutMs: -1 }))).toBe('INVALID_PARAM');
-    }),
-  );
+    }));
 
-  test(
-    'a timeout, a signal or stopping ends the wait and not the operation',
-    three(async (sim, { a, b }) => {
+  test('a timeout, a signal or stopping ends the wait and not the operation', () =>
+    simulate({}, async (sim, { a, b }) => {
       open(b, EVERY_STEP);
       expect(await outcomeOf(a.admin.shutdown('c', { timeoutMs: 100 }))).toBe('TIMEOUT');
       const controller = new AbortController();
@@ -75,14 +68,12 @@ describe('arguments (§5)', () => {
         'UNAVAILABLE',
         'SHUTTING_DOWN',
       ]);
-    }),
-  );
+    }));
 });
 
 describe('a validated leave (§3.1.4)', () => {
-  test(
-    'if it is rejected the node stays; if not it stops, never having rejoined, and may come back',
-    three(async (sim, { a, c }) => {
+  test('if it is rejected the node stays; if not it stops, never having rejoined, and may come back', () =>
+    simulate({}, async (sim, { a, c }) => {
       const tracker = open(a, EVERY_STEP);
       const refused = outcomeOf(c.leave({ validate: true }));
       tracker.respond(await tracker.next(), REJECTED);
@@ -102,22 +93,18 @@ describe('a validated leave (§3.1.4)', () => {
       expect([await accepted, c.status().state, reasons]).toEqual(['OK', 'closed', ['left']]);
       expect([tracker.texts(), stateOf(a, 'c')]).toEqual([['COMPLETED c:LEFT'], 'UNLOCKED']);
       await (await sim.machine(c).restart()).ready();
-    }),
-  );
+    }));
 
-  test(
-    'an ERROR in START stops the node too, with REPAIR_PENDING',
-    three(async (_, { a, c }) => {
+  test('an ERROR in START stops the node too, with REPAIR_PENDING', () =>
+    simulate({}, async (_, { a, c }) => {
       const tracker = open(a, CHANGES_ONLY | START);
       const leaving = outcomeOf(c.leave({ validate: true }));
       tracker.respond(await tracker.next(), ERROR);
       expect([await leaving, c.status().state, stateOf(a, 'c')]).toEqual(['REPAIR_PENDING', 'closed', 'UNLOCKED']);
-    }),
-  );
+    }));
 
-  test(
-    'it waits its turn behind another operation, and gives way to a lock',
-    three(async (sim, { a, c }) => {
+  test('it waits its turn behind another operation, and gives way to a lock', () =>
+    simulate({}, async (sim, { a, c }) => {
       const tracker = open(a, EVERY_STEP);
       const first = outcomeOf(c.leave({ validate: true }));
       await tracker.next();
@@ -127,12 +114,10 @@ describe('a validated leave (§3.1.4)', () => {
         'TRY_AGAIN',
         true,
       ]);
-    }),
-  );
+    }));
 
-  test(
-    'a node that is out, or drops out meanwhile, just stops',
-    three(async (sim, { a, b, c }) => {
+  test('a node that is out, or drops out meanwhile, just stops', () =>
+    simulate({}, async (sim, { a, b, c }) => {
       await a.admin.lock('b');
       const tracker = open(a, EVERY_STEP);
       await b.leave({ validate: true });
@@ -141,17 +126,14 @@ describe('a validated leave (§3.1.4)', () => {
       await tracker.next();
       sim.network.isolate(c);
       expect([await outcomeSoon(sim, leaving, 5000), c.status().state]).toEqual(['OK', 'closed']);
-    }),
-  );
+    }));
 
-  test(
-    'the node stops if the steps go through after its caller gave up',
-    three(async (sim, { a, c }) => {
+  test('the node stops if the steps go through after its caller gave up', () =>
+    simulate({}, async (sim, { a, c }) => {
       const tracker = open(a, CHANGES_ONLY | START);
       expect([await outcomeOf(c.leave({ validate: true, timeoutMs: 100 })), c.isMember]).toEqual(['TIMEOUT', true]);
       tracker.respond(await tracker.next());
       await sim.sleep(1000);
       expect(c.status().state).toBe('closed');
-    }),
-  );
+    }));
 });

@@ -1,5 +1,8 @@
 import { describe, expect, test } from 'vitest';
-import { FENCES } from '../../../src/core/admin/fences.js';
+import { fenceBacklog, FENCES } from '../../../src/core/admin/fences.js';
+import { ADMIN_LIMITS } from '../../../src/core/admin/limits.js';
+import { MEMBERS } from '../../../src/core/membership/members.js';
+import { Tables } from '../../../src/core/record/tables.js';
 import { simulate } from '../../../src/testing/index.js';
 import type { Simulator } from '../../../src/testing/simulator.js';
 import { CHANGES_ONLY, ERROR, namesIn, open, outcomeOf, START } from '../../clm/tracker.js';
@@ -121,4 +124,14 @@ describe('running the hook', () => {
       undefined,
       'c',
     ));
+});
+
+test('too many pending fences keep nodes from joining, unless no member has a hook', () => {
+  const barWith = (fences, hasFence) => {
+    const rows = Array.from({ length: fences }, (_, at) => [FENCES.name, String(at), {}] as const);
+    return fenceBacklog({ tables: new Tables([...rows, [MEMBERS.name, 'a', { hasFence }]]) } as never);
+  };
+  const limit = ADMIN_LIMITS.pendingFences;
+  expect([barWith(limit - 1, true), barWith(limit, false)]).toEqual([undefined, undefined]);
+  expect(barWith(limit, true)).toContain('fence hook');
 });
