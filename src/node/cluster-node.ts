@@ -35,6 +35,7 @@ export interface NodeStatus {
   /** Why the node is not a member. */
   reason?: string;
   coordinator?: string;
+  /** The nodes that vote. An arbiter is no node, so with etcd as authority there are none. */
   voters: string[];
 }
 

@@ -3,6 +3,7 @@ import { attachClm } from '../clm/attach.js';
 import { readModel, type ClmModel } from '../clm/model.js';
 import { followNotifications } from '../clm/notifications.js';
 import { joinAddress, splitAddress } from '../core/address.js';
+import { ARBITER } from '../core/arbiter/etcd.js';
 import { MEMBERS, VIEW_CHANGE } from '../core/membership/members.js';
 import { SOLE, VOTERS } from '../core/record/charter.js';
 import { noticesOf, type Entry } from '../core/record/entry.js';
@@ -140,7 +141,8 @@ class Node extends EventEmitter<NodeEvents> implements ClusterNode {
 
   status(): NodeStatus {
     const session = this.#session;
-    const voters = (session.tables.get(VOTERS, SOLE)?.voters ?? session.config.voters).map(({ name }) => name);
+    const listed = session.tables.get(VOTERS, SOLE)?.voters ?? session.config.voters;
+    const voters = listed.map(({ name }) => name).filter((name) => name !== ARBITER);
     if (session.closing) return { state: 'closed', reason: session.closedError().message, voters };
     const { coordinator, reason = `The lease of ${this.name} has run out.` } = session.status;
     const led = coordinator === undefined ? { voters } : { coordinator, voters };

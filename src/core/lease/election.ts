@@ -139,7 +139,8 @@ export class Election {
     const hopefulVotes = this.hearing
       .heardPanel()
       .reduce((sum, voter) => sum + (attempt.refusals.has(voter) ? 0 : this.electorate.votesOf(voter)), 0);
-    const givesUpAtMs = attempt.askedAtMs + ATTEMPT * leaseMs;
+    // Each loss may have been for slowness, so the next attempt is more patient.
+    const givesUpAtMs = attempt.askedAtMs + Math.min(ATTEMPT * 2 ** this.#losses, 2) * leaseMs;
     if (!this.holding && 2 * hopefulVotes > this.electorate.totalVotes && nowMs < givesUpAtMs) {
       this.#timer.by(givesUpAtMs);
       return;

@@ -120,6 +120,8 @@ export class CatchUp {
   #receive(from: BootId, message: CatchUpMessage): void {
     switch (message.type) {
       case 'fetch':
+        // What it asks for is probably in the stream already, and each copy would hold up the entries behind it.
+        if (this.post.backlogBytes(from) > LIMITS.entryBytes + 2 * LIMITS.messageBytes) return;
         return this.#archive.onFetch(from, message);
       case 'more':
         return this.#archive.onMore(from, message.request);

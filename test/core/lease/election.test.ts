@@ -60,6 +60,13 @@ test('a voter that hears no quorum does not contend', () =>
     expect([d, e].map((node) => node.status().coordinator)).toEqual([undefined, undefined]);
   }));
 
+test('a coordinator is elected even when a round trip takes most of a lease', () =>
+  simulate({ ready: false }, async (sim, { a, b, c }) => {
+    sim.network.degrade({ delayMs: [0.15 * L, 0.25 * L] });
+    await allSee(sim, [a, b, c]);
+    expect([a, b, c].filter((node) => serves(sim, node))).toHaveLength(1);
+  }));
+
 test('a coordinator that leaves hands over at once', () =>
   simulate({}, async (sim, cluster) => {
     const [a, b, c] = await coordinatorFirst(sim, cluster);

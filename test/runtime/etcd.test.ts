@@ -1,0 +1,180 @@
+// Against Debian's etcd-server, which each test starts on loopback.
+import { execFileSync, spawn, spawnSync } from 'node:child_process';
+import { once } from 'node:events';
+import { readFileSync } from 'node:fs';
+import { createServer } from 'node:net';
+import { join } from 'node:path';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
+import { startNode } from '../../src/index.js';
+import { EtcdClient } from '../../src/runtime/etcd.js';
+import { started, temporaryFolder, voters } from './loopback.js';
+
+const installed = (command, flag) => spawnSync(command, [flag]).status === 0;
+const eventually = (condition) => vi.waitUntil(condition, { timeout: 30_000, interval: 20 });
+const bytes = (text) => new TextEncoder().encode(text);
+const LOOK = { id: 1, guards: [], operations: [{ type: 'get', from: 'x' }], timeoutMs: 5000 };
+
+async function freeTcpPort() {
+  const server = createServer().listen(0, '127.0.0.1');
+  await once(server, 'listening');
+  const { port } = server.address();
+  await once(server.close(), 'close');
+  return port;
+}
+
+async function startEtcd(tls?, flags = []) {
+  const folder = temporaryFolder();
+  const url = `${tls ? 'https' : 'http'}://127.0.0.1:${await freeTcpPort()}`;
+  const peers = `http://127.0.0.1:${await freeTcpPort()}`;
+  const args = [
+    ...['--data-dir', join(folder, 'data'), '--listen-client-urls', url, '--advertise-client-urls', url],
+    ...['--listen-peer-urls', peers, '--initial-advertise-peer-urls', peers, '--initial-cluster', `default=${peers}`],
+    ...flags,
+  ];
+  const etcd = {
+    url,
+    child: undefined,
+    async start() {
+      etcd.child = spawn('etcd', args, { stdio: 'ignore' });
+      const client = new EtcdClient({ urls: [url], prefix: '', tls });
+      await eventually(
+        async () => !/ECONN|hang up|in time|leader|timed out/.test((await client.call(LOOK)).error ?? ''),
+      );
+    },
+    async stop() {
+      if (etcd.child.kill('SIGKILL')) await once(etcd.child, 'exit');
+    },
+    post: async (path, body) =>
+      (await fetch(`${url}/v3/${path}`, { method: 'POST', body: JSON.stringify(body) })).json(),
+  };
+  onTestFinished(etcd.stop);
+  await etcd.start();
+  return etcd;
+}
+
+const onEtcd = (name, arbiter) => started({ name, arbiter: { role: 'authority', ...arbiter } });
+
+describe.skipIf(!installed('etcd', '--version'))('a real etcd', () => {
+  test('guards, ranges, limits and sizes work as the arbiter assumes', async () => {
+    const client = new EtcdClient({ urls: [(await startEtcd()).url], prefix: 'p/' });
+    const run = (guards, ...operations) => client.call({ id: 1, guards, operations, timeoutMs: 10_000 });
+    const put = (key, value) => ({ type: 'put', key, value });
+    expect(await run([{ key: 'a', value: bytes('') }], put('a', bytes('1')))).toMatchObject({ succeeded: false });
+    expect(await run([{ key: 'a', revision: 0 }], put('a', bytes('1')), put('b', bytes('')))).toMatchObject({
+      succeeded: true,
+    });
+    expect(await run([{ key: 'a', revision: 0 }], put('a', bytes('2')))).toMatchObject({ succeeded: false });
+    expect(await run([{ key: 'a', value: bytes('1') }], put('c', new Uint8Array(512 * 1024)))).toMatchObject({
+      succeeded: true,
+    });
+    const { keys } = await run([], { type: 'get', from: 'a', to: 'z', limit: 2 });
+    expect(keys.map(({ key, value }) => [key, String(value)])).toEqual([
+      ['a', '1'],
+      ['b', ''],
+    ]);
+    expect(await run([{ key: 'a', revision: keys[0].revision }], { type: 'delete', from: 'a', to: 'c' })).toMatchObject(
+      { succeeded: true },
+    );
+    expect((await run([], { type: 'get', from: 'a', to: 'z' })).keys.map(({ key }) => key)).toEqual(['c']);
+    expect((await run([], put('d', new Uint8Array(1_600_000)))).error).toMatch(/too large/);
+  });
+
+  test('a cluster on etcd outlives a dead URL, compaction, a restart of etcd, and all of its nodes', async () => {
+    const etcd = await startEtcd();
+    const arbiter = { etcd: [`http://127.0.0.1:${await freeTcpPort()}`, etcd.url], prefix: 'apps/' };
+    const [a, b] = await Promise.all(['a', 'b'].map((name) => onEtcd(name, arbiter)));
+    await a.store.set('answer', 42);
+    const first = await b.locks.acquire('x');
+    const { header, kvs } = await etcd.post('kv/range', { key: btoa('\0'), range_end: btoa('\0'), keys_only: true });
+    expect(kvs.filter(({ key }) => !atob(key).startsWith('apps/default/'))).toEqual([]);
+    await etcd.post('kv/compaction', { revision: header.revision });
+
+    await etcd.stop();
+    await eventually(() => !first.held && /ECONNREFUSED/.test(a.status().reason ?? ''));
+    await etcd.start();
+    expect((await a.locks.acquire('x')).token).toBeGreaterThan(first.token);
+    await Promise.all([a.leave(), b.leave()]);
+    expect((await (await onEtcd('c', arbiter)).store.get('answer')).value).toBe(42);
+  });
+
+  test('a pair with a tiebreaker carries on while etcd does not answer', async () => {
+    const etcd = await startEtcd();
+    const options = { nodes: await voters(['a', 'b']), arbiter: { etcd: [etcd.url], role: 'tiebreaker' } };
+    const [a, b] = await Promise.all(['a', 'b'].map((name) => started({ name, ...options })));
+    await Promise.all([a.ready(), b.ready()]);
+    const warnings = [];
+    for (const node of [a, b]) node.on('warning', ({ code }) => warnings.push(code));
+    const lock = await a.locks.acquire('x');
+    etcd.child.kill('SIGSTOP');
+    await eventually(() => warnings.includes('ETCD_UNAVAILABLE'));
+    expect([lock.held, (await b.locks.acquire('y')).held]).toEqual([true, true]);
+    etcd.child.kill('SIGCONT');
+  });
+
+  test('credentials are used, and wrong ones are named', async () => {
+    const etcd = await startEtcd(undefined, ['--bcrypt-cost', '4']);
+    await etcd.post('auth/user/add', { name: 'root', password: 'right' });
+    await etcd.post('auth/role/add', { name: 'root' });
+    await etcd.post('auth/user/grant', { user: 'root', role: 'root' });
+    await etcd.post('auth/enable', {});
+    const stranger = await onEtcd('stranger', { etcd: [etcd.url], username: 'root', password: 'wrong' });
+    await eventually(() => /authentication failed/.test(stranger.status().reason));
+    const node = await onEtcd('a', { etcd: [etcd.url], username: 'root', password: 'right' });
+    const first = await node.locks.acquire('x');
+    await etcd.stop(); // It forgets its tokens.
+    await eventually(() => !first.held);
+    await etcd.start();
+    expect((await node.locks.acquire('x')).token).toBeGreaterThan(first.token);
+  });
+
+  test.skipIf(!installed('openssl', 'version'))(
+    'TLS works with a private authority and a client certificate',
+    async () => {
+      const folder = temporaryFolder();
+      const [cert, key] = [join(folder, 'cert.pem'), join(folder, 'key.pem')];
+      const subject = ['-subj', '/O=test', '-addext', 'subjectAltName=IP:127.0.0.1'];
+      execFileSync(
+        'openssl',
+        ['req', '-x509', '-newkey', 'rsa:2048', '-nodes', '-keyout', key, '-out', cert, ...subject],
+        { stdio: 'ignore' },
+      );
+      const tls = { ca: readFileSync(cert), cert: readFileSync(cert), key: readFileSync(key) };
+      const { url } = await startEtcd(tls, [
+        '--cert-file',
+        cert,
+        '--key-file',
+        key,
+        '--trusted-ca-file',
+        cert,
+        '--client-cert-auth',
+      ]);
+      const distrustful = await onEtcd('distrustful', { etcd: [url] });
+      await eventually(() => /self.signed/.test(distrustful.status().reason));
+      expect((await (await onEtcd('a', { etcd: [url], tls })).locks.acquire('x')).held).toBe(true);
+    },
+  );
+});
+
+const etcd = ['http://127.0.0.1:2379'];
+test.each([
+  [{ arbiter: undefined }, /arbiter must be an object/],
+  [{ arbiter: { etcd: [], role: 'authority' } }, /arbiter.etcd is empty/],
+  [{ arbiter: { etcd: ['127.0.0.1:2379'], role: 'authority' } }, /client URL/],
+  [{ arbiter: { etcd, role: 'boss' } }, /arbiter.role must be/],
+  [{ arbiter: { etcd, role: 'authority', username: 'root' } }, /both username and password/],
+  [{ arbiter: { etcd, role: 'authority', tls: { ca: '/etc/ca.pem' } } }, /contents of a PEM file/],
+  [{ arbiter: { etcd, role: 'authority' }, dataDir: 'data' }, /dataDir has no use/],
+  [{ arbiter: { etcd, role: 'tiebreaker' } }, /even number of votes/],
+  [{ arbiter: { etcd: ['http://etcd.example:2379'], role: 'authority' } }, /secret is needed/],
+  [{ seeds: undefined, expect: 3 }, /seeds must be a list/],
+  [{ seeds: [], expect: 3 }, /seeds is empty/],
+  [{ seeds: ['127.0.0.1:7400'] }, /expect is needed/],
+  [{ expect: 3 }, /expect needs seeds/],
+  [{ seeds: ['127.0.0.1:7400', '127.0.0.1:7401'], expect: 2 }, /bind is needed/],
+  [{ seeds: ['app.example:7400'], expect: 2 }, /secret is needed/],
+])('%j is refused', (options, message) =>
+  expect(startNode(options)).rejects.toMatchObject({
+    code: 'INVALID_OPTIONS',
+    message: expect.stringMatching(message),
+  }),
+);
