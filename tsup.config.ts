@@ -1,7 +1,16 @@
+import { readFile, writeFile } from 'node:fs/promises';
 import { defineConfig } from 'tsup';
 import { esbuildWorkerSource } from './scripts/worker-source.mjs';
 
 const library = { index: 'src/index.ts', testing: 'src/testing/index.ts' };
+
+/** The packages of which dist/ holds copies, in the worker's source or beside it, and the files with their notices. */
+const COPIED = {
+  'dgram-as-promised': 'LICENSE',
+  eventemitter3: 'LICENSE',
+  msgpackr: 'LICENSE',
+  valibot: 'LICENSE.md',
+};
 
 export default defineConfig({
   entry: { ...library, demo: 'src/cli/demo-main.ts' },
@@ -18,5 +27,13 @@ export default defineConfig({
     // The rollup drops this line, and `await using` needs it whatever the consumer's `lib` is.
     banner: '/// <reference lib="esnext.disposable" />',
   },
+  // Loading them as packages would cost every process several megabytes.
+  noExternal: Object.keys(COPIED),
   esbuildPlugins: [esbuildWorkerSource],
+  async onSuccess() {
+    const notices = Object.entries(COPIED).map(
+      async ([name, file]) => `${name}\n\n${await readFile(`node_modules/${name}/${file}`, 'utf8')}`,
+    );
+    await writeFile('dist/NOTICES.txt', (await Promise.all(notices)).join('\n'));
+  },
 });
