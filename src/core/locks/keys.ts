@@ -2,6 +2,9 @@
 // a plain name is the name itself.
 
 const LITERAL_NUL = '\0z';
+/** MessagePack decoders drop a byte order mark at the start of a string, so none is left there. */
+const BEFORE_MARK = '\0y';
+const BYTE_ORDER_MARK = '\ufeff';
 const CHILD = '\0c';
 
 /** A scope is what all keys of one set of names begin with. */
@@ -10,7 +13,8 @@ export const SEMAPHORE_SCOPE = '\0p';
 export const WEB_SCOPE = '\0w';
 
 export function keyOf(scope: string, name: string): string {
-  return scope + (name.includes('\0') ? name.replaceAll('\0', LITERAL_NUL) : name);
+  const escaped = name.includes('\0') ? name.replaceAll('\0', LITERAL_NUL) : name;
+  return scope + (name[0] === BYTE_ORDER_MARK ? BEFORE_MARK + escaped : escaped);
 }
 
 export function spaceScope(scope: string, space: string): string {
@@ -23,7 +27,9 @@ export function childScope(parentKey: string): string {
 
 /** Whether a key that begins with `scope` is its own, and not that of a scope inside it. */
 export function isDirectlyIn(scope: string, key: string): boolean {
-  return key[scope.length] !== '\0' || key.startsWith(LITERAL_NUL, scope.length);
+  return (
+    key[scope.length] !== '\0' || [LITERAL_NUL, BEFORE_MARK].some((escape) => key.startsWith(escape, scope.length))
+  );
 }
 
 /** The names from the outermost parent to the lock itself. */
@@ -31,5 +37,5 @@ export function pathOf(scope: string, key: string): string[] {
   return key
     .slice(scope.length)
     .split(CHILD)
-    .map((name) => name.replaceAll(LITERAL_NUL, '\0'));
+    .map((name) => name.replace(BEFORE_MARK, '').replaceAll(LITERAL_NUL, '\0'));
 }

@@ -88,7 +88,7 @@ export class Broker {
   async #afterTurn(lock: HeldLock, options: WaitOptions | undefined): Promise<Outcome> {
     await new Promise<void>((resolve) => this.session.platform.nextTurn(resolve));
     if (lock.held && !options?.signal?.aborted) return lock;
-    await lock.release();
+    lock.discard();
     return this.acquire(lock.request, options);
   }
 
@@ -112,7 +112,7 @@ export class Broker {
       const dependent: Dependent = {
         lose: () => {
           this.#withdraw(pending);
-          untied.reject(this.session.closing ? this.session.closedError() : request.parent?.lostError());
+          untied.reject(request.parent?.lostError());
         },
       };
       dependents?.add(dependent);

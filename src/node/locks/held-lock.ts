@@ -146,6 +146,14 @@ export class HeldLock implements Lock {
     return new ClusterError('LOCK_LOST', `Lock '${this.name}' is not held any more: ${why}.`);
   }
 
+  /** Releases a lock that no caller has seen, which must not count as a writer that finished. */
+  discard(): void {
+    if (!this.held) return this.lose(MEMBERSHIP_ENDED);
+    this.#ended = true;
+    this.#request.parent?.ties.dependents.delete(this);
+    this.#claim.holdings.giveUp(this.#claim, null);
+  }
+
   lose(because: string): void {
     if (!this.#ended) this.#end(because);
   }
@@ -240,7 +248,7 @@ export class HeldLock implements Lock {
     const conversion = this.#conversion;
     if (conversion) {
       this.#abandonConversion();
-      conversion.waiter.reject(this.session.closing ? this.session.closedError() : this.lostError());
+      conversion.waiter.reject(this.lostError());
     }
     const ties = this.#ties;
     if (ties) {

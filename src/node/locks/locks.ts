@@ -108,7 +108,7 @@ class LockSpace implements Locks {
     signal: AbortSignal,
     deliver: (locks: Map<string, Lock>) => void,
   ): Promise<void> {
-    const locks = new Map<string, Lock>();
+    const locks = new Map<string, HeldLock>();
     try {
       while (locks.size < requests.length) {
         for (const request of requests) {
@@ -117,12 +117,12 @@ class LockSpace implements Locks {
           const [first] = locks.values();
           signal.throwIfAborted();
           if (first?.held) continue;
-          releaseAll(locks);
+          discardAll(locks);
           break;
         }
       }
     } catch (error) {
-      releaseAll(locks);
+      discardAll(locks);
       throw error;
     }
     deliver(locks);
@@ -149,7 +149,7 @@ class LockSpace implements Locks {
   }
 }
 
-function releaseAll(locks: Map<string, Lock>): void {
-  for (const lock of locks.values()) void lock.release();
+function discardAll(locks: Map<string, HeldLock>): void {
+  for (const lock of locks.values()) lock.discard();
   locks.clear();
 }

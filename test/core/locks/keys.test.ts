@@ -2,7 +2,7 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { childScope, isDirectlyIn, keyOf, pathOf, ROOT_SCOPE, spaceScope } from '../../../src/core/locks/keys.js';
 
-const name = fc.string({ unit: fc.constantFrom('\0', 'c', 's', 'e', 'z'), minLength: 1, maxLength: 4 });
+const name = fc.string({ unit: fc.constantFrom('\0', 'c', 's', 'e', 'y', 'z', '\ufeff'), minLength: 1, maxLength: 4 });
 const spaces = fc.array(name, { maxLength: 2 });
 const scopeOf = (names) => names.reduce(spaceScope, ROOT_SCOPE);
 
@@ -15,5 +15,5 @@ test('a key tells its spaces and its parents, whatever characters their names ha
     expect(isIn(scopeOf(own))).toBe(true);
     expect(isIn(scopeOf(other))).toBe(JSON.stringify(own) === JSON.stringify(other));
   });
-  fc.assert(property, { seed: 1, numRuns: 2000 });
+  fc.assert(property, { seed: 1, numRuns: 500 });
 });

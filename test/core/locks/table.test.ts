@@ -64,7 +64,7 @@ class Model {
   }
 
   settle() {
-    for (let next; (next = this.queue().find((one) => this.mayGo(one))); ) {
+    for (let next; (next = this.queue().find((one) => this.mayGo(one)));) {
       Object.assign(next, { held: next.wants, wants: undefined });
     }
   }
@@ -72,8 +72,20 @@ class Model {
 
 test('the table grants, refuses and recalls as a plain model of the rules does', () => {
   const step = fc.record({
-    kind: fc.constantFrom('ask', 'ask', 'ask', 'try', 'convert', 'convert', 'lower', 'release', 'release'),
-    mode: fc.integer({ min: 0, max: 5 }),
+    kind: fc.constantFrom(
+      'ask',
+      'ask',
+      'ask',
+      'try',
+      'convert',
+      'convert',
+      'convert',
+      'convert',
+      'lower',
+      'release',
+      'release',
+    ),
+    mode: fc.constantFrom(0, 1, 1, 1, 2, 3, 3, 4, 5, 5),
     pick: fc.nat(),
     range: fc.option(fc.tuple(fc.nat(6), fc.integer({ min: 1, max: 4 })), { freq: 3 }),
   });
@@ -117,7 +129,9 @@ test('the table grants, refuses and recalls as a plain model of the rules does',
       );
       const untold = model
         .queue()
-        .flatMap((waiter) => model.holdersAgainst(waiter).filter(({ real }) => !(told.get(real.id) & (1 << waiter.wants))));
+        .flatMap((waiter) =>
+          model.holdersAgainst(waiter).filter(({ real }) => !(told.get(real.id) & (1 << waiter.wants))),
+        );
       expect(untold.length).toBe(0);
     }
     for (const { real } of model.claims) table.remove(real);
@@ -140,7 +154,8 @@ describe('work grows gently with the crowd on one name', () => {
 
   test.each(
     Object.entries({
-      'writers served in turn': ({ table, size, ask }) => many(size, () => ask(EXCLUSIVE)).forEach((one) => table.remove(one)),
+      'writers served in turn': ({ table, size, ask }) =>
+        many(size, () => ask(EXCLUSIVE)).forEach((one) => table.remove(one)),
       'readers and writers that give up, last first': ({ table, size, ask }) =>
         many(size, (at) => ask(at < size / 2 ? EXCLUSIVE : SHARED))
           .map((_, at, all) => all[at < size / 2 ? size / 2 - 1 - at : at])
@@ -148,7 +163,9 @@ describe('work grows gently with the crowd on one name', () => {
       'ranges, each with a waiter': ({ table, size, ask }) =>
         many(size, (at) => ask(EXCLUSIVE, at % (size / 2), (at % (size / 2)) + 1)).forEach((one) => table.remove(one)),
       'writers of ranges behind readers of the whole': ({ table, size, ask }) =>
-        many(size, (at) => (at < size / 2 ? ask(SHARED) : ask(EXCLUSIVE, at, at + 1))).forEach((one) => table.remove(one)),
+        many(size, (at) => (at < size / 2 ? ask(SHARED) : ask(EXCLUSIVE, at, at + 1))).forEach((one) =>
+          table.remove(one),
+        ),
       'null locks that all convert up': ({ table, size, ask }) => {
         const claims = many(size, () => ask(NULL));
         for (const one of claims) table.convert(one, EXCLUSIVE, 0);

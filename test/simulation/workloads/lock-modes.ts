@@ -1,0 +1,184 @@
+// Callers take locks in every mode, with ranges, parents, conversions and values, and now and then list them.
+import { ClusterError, type Lock, type LockMode, type LockRange } from '../../../src/index.js';
+import type { Run } from '../run.js';
+import type { Actor, Workload } from '../workload.js';
+
+const MODES = ['null', 'concurrent-read', 'concurrent-write', 'shared', 'protected-write', 'exclusive'] as const;
+const COMPATIBLE = ['111111', '111110', '111000', '110100', '110000', '100000'];
+const WHOLE = { start: 0, end: Infinity };
+/** The one name whose writers exclude each other and always set a value, so that the right value is known. */
+const DOCUMENT = 'document';
+const DOCUMENT_MODES = MODES.filter((mode) => mode !== 'concurrent-write');
+const EXPECTED = ['TIMEOUT', 'NOT_MEMBER', 'LOCK_LOST', 'DEADLOCK'];
+
+interface Stake {
+  readonly mode: LockMode;
+  readonly range?: LockRange;
+}
+
+interface Grant extends Stake {
+  readonly holder: string;
+  readonly lock: Lock;
+  readonly token: number;
+  readonly generation: string | undefined;
+}
+
+const isWriter = (mode: LockMode) => mode === 'protected-write' || mode === 'exclusive';
+
+function clash({ mode, range = WHOLE }: Stake, { mode: otherMode, range: other = WHOLE }: Stake): boolean {
+  const overlap = range.start < other.end && other.start < range.end;
+  return overlap && COMPATIBLE[MODES.indexOf(mode)][MODES.indexOf(otherMode)] === '0';
+}
+
+class Ledger {
+  readonly #grants = new Map<string, Grant[]>();
+  #writer: (Grant & { value: number; finished: boolean }) | undefined;
+  #values = 0;
+
+  constructor(private readonly run: Run) {}
+
+  /** After each grant, and each conversion that gave a new token. */
+  enter({ name: holder, node }: Actor, key: string, lock: Lock, range?: LockRange): void {
+    const { run } = this;
+    if (!lock.held) return;
+    const grant = { holder, lock, range, mode: lock.mode, token: lock.token, generation: node.view?.generation };
+    const what = `${key} ${JSON.stringify(range) ?? ''} as ${grant.mode} with token ${grant.token}`;
+    run.note(holder, `holds ${what}`);
+    const earlier = this.#grants.get(key) ?? [];
+    for (const other of earlier) {
+      const stands = other.lock !== lock && other.lock.held && clash(grant, { ...other, mode: other.lock.mode });
+      run.check(!stands, 'P3', () => `${holder} got ${what} while ${other.holder} holds it as ${other.lock.mode}`);
+      if (!clash(grant, other) || (other.generation !== grant.generation && !run.scenario.wallClocksAgree)) continue;
+      run.check(
+        grant.token > other.token,
+        'P4',
+        () => `${holder} got ${what} after ${other.holder} had ${other.token}`,
+      );
+    }
+    this.#grants.set(key, [...earlier, grant]);
+    if (key === DOCUMENT && (isWriter(grant.mode) || grant.mode === 'shared')) this.#read(grant);
+  }
+
+  /** Just before a release or a downward conversion. */
+  finish(lock: Lock): void {
+    if (this.#writer?.lock === lock && lock.held) this.#writer.finished = true;
+  }
+
+  #read(grant: Grant): void {
+    const { run } = this;
+    const { lock, holder } = grant;
+    const writer = this.#writer;
+    if (writer && writer.lock !== lock && writer.generation === grant.generation) {
+      const value = lock.value && Number(new TextDecoder().decode(lock.value));
+      const clean = writer.finished || writer.lock.signal.reason.message.includes('has left the cluster');
+      run.count(lock.valueValid ? 'lock: valid value' : clean ? 'lock: value doubted' : 'lock: failed writer shown');
+      run.check(clean || !lock.valueValid, 'value', () => `${holder} was not told that ${writer.holder} failed`);
+      const isRight = !lock.valueValid || value === undefined || value === writer.value;
+      run.check(isRight, 'value', () => `${holder} read ${value} after ${writer.holder} wrote ${writer.value}`);
+      run.check(
+        lock.version >= writer.token,
+        'version',
+        () => `${holder} missed the writer with token ${writer.token}`,
+      );
+    }
+    if (!isWriter(grant.mode)) return;
+    this.#writer = { ...grant, value: ++this.#values, finished: false };
+    lock.setValue(new TextEncoder().encode(String(this.#values)));
+  }
+}
+
+export default {
+  weight: 4,
+  begin(run) {
+    const { chance, leaseMs } = run;
+    const ledger = new Ledger(run);
+    const patience = () => ({ timeoutMs: chance.spread(0.1, 3 * leaseMs) });
+    // Readers that turn into writers are what deadlocks.
+    const modeFor = (name: string, favorite: LockMode = 'shared') =>
+      chance.happens(0.4) ? favorite : chance.pick(name === DOCUMENT ? DOCUMENT_MODES : MODES);
+    const linger = (actor: Actor) => actor.sleep(chance.spread(0.1, run.calm ? 10 : 2 * leaseMs));
+
+    async function tolerating<T>(wait: Promise<T>): Promise<T | undefined> {
+      try {
+        return await wait;
+      } catch (error) {
+        if (!(error instanceof ClusterError && EXPECTED.includes(error.code))) throw error;
+        run.count(`lock: ${error.code}`);
+        return undefined;
+      }
+    }
+
+    async function convert(actor: Actor, lock: Lock, range?: LockRange): Promise<void> {
+      const { mode: from, token } = lock;
+      const mode = modeFor(lock.name, 'exclusive');
+      if (!isWriter(mode)) ledger.finish(lock);
+      await tolerating(lock.convert(mode, patience()));
+      run.check([from, mode].includes(lock.mode), 'P3', () => `${from} to ${mode} ended in ${lock.mode}`);
+      if (lock.token !== token) ledger.enter(actor, lock.name, lock, range);
+    }
+
+    async function useChild(actor: Actor, parent: Lock): Promise<void> {
+      const child = await tolerating(
+        actor.node.locks.acquire('page', { parent, mode: modeFor('page'), ...patience() }),
+      );
+      if (!child) return;
+      ledger.enter(actor, `${parent.name}/page`, child);
+      await linger(actor);
+      await parent.release();
+      run.check(!child.held && child.signal.aborted, 'P3', () => 'a child outlived its parent');
+    }
+
+    async function useOne(actor: Actor): Promise<void> {
+      const { locks } = actor.node;
+      const name = chance.pick([DOCUMENT, DOCUMENT, 'file']);
+      const start = chance.below(6);
+      const range = name === 'file' && chance.happens(0.7) ? { start, end: start + 1 + chance.below(3) } : undefined;
+      const options = { mode: modeFor(name), range, ...(chance.happens(0.3) && patience()) };
+      for (let again = true; again; again = !run.calm && chance.happens(0.3)) {
+        const lock = await tolerating(
+          chance.happens(0.15) ? locks.tryAcquire(name, options) : locks.acquire(name, options),
+        );
+        if (!lock) return;
+        const mustKeep = actor.sheltered && lock.held;
+        ledger.enter(actor, name, lock, range);
+        await linger(actor);
+        while (!run.calm && chance.happens(0.4)) await convert(actor, lock, range).then(() => linger(actor));
+        run.check(lock.held || !mustKeep, 'P6', () => `${actor.name} was in touch with a majority, yet lost ${name}`);
+        if (name === 'file' && chance.happens(0.3)) await useChild(actor, lock);
+        ledger.finish(lock);
+        await lock.release();
+      }
+    }
+
+    async function useBoth(actor: Actor, options = {}): Promise<void> {
+      const names = chance.happens(0.5) ? ['file', DOCUMENT] : [DOCUMENT, 'file'];
+      const locks = (await tolerating(actor.node.locks.acquireAll(names, options))) ?? [];
+      for (const lock of locks) ledger.enter(actor, lock.name, lock);
+      await linger(actor);
+      for (const lock of locks) (ledger.finish(lock), void lock.release());
+    }
+
+    async function list({ name, node }: Actor): Promise<void> {
+      const held = (await tolerating(node.locks.query(patience())))?.held ?? [];
+      const clashes = held.some((one, at) =>
+        held
+          .slice(0, at)
+          .some((other) => `${one.parents}/${one.name}` === `${other.parents}/${other.name}` && clash(one, other)),
+      );
+      run.check(!clashes, 'P3', () => `${name} was shown holders that conflict: ${JSON.stringify(held)}`);
+    }
+
+    async function call(actor: Actor): Promise<void> {
+      while (!run.calm) {
+        await actor.sleep(leaseMs * chance.spread(0.05, 2));
+        const errand = chance.fraction();
+        await (errand < 0.1 ? useBoth(actor, patience()) : errand < 0.2 ? list(actor) : useOne(actor));
+      }
+    }
+
+    return {
+      drive: (actor) => Promise.all([call(actor), chance.happens(0.4) && call(actor)]).then(() => undefined),
+      settle: (actors) => Promise.all(actors.map((actor) => useBoth(actor))).then(() => undefined),
+    };
+  },
+} satisfies Workload;
