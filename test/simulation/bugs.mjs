@@ -3,10 +3,11 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 
 /** The first argument says in which seeds to look: those that draw all these kinds of fault, and such a cluster. */
-function bug({ faults = [], voters = 3, sheltered = false, disks }, ...edits) {
+function bug({ faults = [], voters = 3, sheltered = false, clocksHold = true, disks }, ...edits) {
   const showsIn = (scenario) =>
     scenario.voters.length === voters &&
     scenario.sheltered.length > 0 === sheltered &&
+    scenario.clocksHold === clocksHold &&
     scenario.disks === (disks ?? scenario.disks) &&
     faults.every((kind) => scenario.faults.includes(kind));
   return { edits, showsIn };
@@ -24,7 +25,7 @@ export const BUGS = {
     ' || revoked !== null) return null',
     ') return null',
   ]),
-  'a restarted voter forgets its grants': bug({ faults: ['admin lock', 'bounce'], disks: true }, [
+  'a restarted voter forgets its grants': bug({ faults: ['admin lock amid a restart'], disks: true }, [
     'core/membership/grantor.ts',
     'Math.max(grantedUntilMs, this.franchise.votingSinceMs + leaseMs)',
     'grantedUntilMs',
@@ -39,11 +40,12 @@ export const BUGS = {
     'DRIFT_MARGIN = 0.9',
     'DRIFT_MARGIN = 1',
   ]),
-  'half of the votes grant a lease': bug({ faults: ['split'], voters: 4 }, [
-    'core/lease/tally.ts',
-    'last) > ballot[2])',
-    'last) >= ballot[2])',
-  ]),
+  'half of the votes are a quorum': bug(
+    { faults: ['split'], voters: 4 },
+    ['core/lease/tally.ts', 'last) > ballot[2])', 'last) >= ballot[2])'],
+    ['core/record/quorum.ts', '2 * totalVotes(voters) > ', '2 * totalVotes(voters) >= '],
+    ['core/record/franchise.ts', ') > this.totalVotes', ') >= Math.max(1, this.totalVotes)'],
+  ),
   'isMember waits to be told': bug({ faults: ['pause'] }, [
     'node/session.ts',
     'this.incarnation?.deadline.holds(this.platform.nowMs()) ?? false',
@@ -72,7 +74,7 @@ export const BUGS = {
     'this.replica.keeper.whenDurable(() => {',
     '((answerNow: () => void) => answerNow())(() => {',
   ]),
-  'a voter breaks its promise': bug({ faults: ['delay'] }, [
+  'a voter breaks its promise': bug({ clocksHold: false }, [
     'core/record/acceptor.ts',
     'if (compareRanks(rank, replica.promised) < 0)',
     'if (false)',
@@ -95,10 +97,10 @@ export const BUGS = {
   ]),
 
   // The partition
-  'no quiescence': bug({ faults: ['one-way cut'] }, [
-    'core/partition/hearing.ts',
-    'QUIESCENCE = 2.5',
-    'QUIESCENCE = 0',
+  'a partition grows while it is unstable': bug({ faults: ['isolation'] }, [
+    'core/partition/timed-partition.ts',
+    'this.peers.filter(stays)',
+    'connectionSet.filter(stays)',
   ]),
   'stable after half of the interval': bug({}, [
     'core/partition/timed-partition.ts',
@@ -107,7 +109,7 @@ export const BUGS = {
   ]),
 
   // Locks
-  'a grant of an old epoch is accepted': bug({ faults: ['delay'] }, [
+  'a grant of an old epoch is accepted': bug({ faults: ['late coordinator'] }, [
     'core/locks/agent.ts',
     'if (epoch !== this.#epoch?.number || from.boot !== this.#epoch.boot)',
     'if (false)',
@@ -130,7 +132,7 @@ export const BUGS = {
   'no new token range after an eviction': bug({}, ['core/locks/lock-epoch.ts', 'this.#tokens.skipRange();', '']),
   'tokens start again when all state is lost': bug({ faults: ['crash of several'], disks: false }, [
     'core/locks/tokens.ts',
-    'Math.max(ceiling + 1, this.#byClock(0))',
+    'Math.max(ceiling + 1, this.#startByClock)',
     'ceiling + 1',
   ]),
 };

@@ -11,7 +11,8 @@ import { Run, Violation } from './run.js';
 import { drawScenario } from './scenario.js';
 import type { Activity, Actor, Workloads } from './workload.js';
 
-const CHECKS = [checkOneHistory, checkKnowsFirst, checkNothingLost, checkPartitions, checkShelter];
+const RESTING_ON_QUORUMS = [checkOneHistory, checkNothingLost];
+const RESTING_ON_CLOCKS = [checkKnowsFirst, checkPartitions, checkShelter];
 const FAULTS_UNTIL_MS = 24_000;
 const LEAST_MS = 30_000;
 /** In L. */
@@ -34,7 +35,7 @@ export async function runSeed(seed: number, workloads: Workloads, prepare?: (run
   const counters: ReadonlyMap<string, number>[] = [];
   run.onStart(({ engine }) => counters.push(engine.cluster.kernel.metrics));
   prepare?.(run);
-  for (const check of CHECKS) check(run);
+  for (const check of [...RESTING_ON_QUORUMS, ...(scenario.clocksHold ? RESTING_ON_CLOCKS : [])]) check(run);
 
   let failure: Outcome['failure'];
   try {

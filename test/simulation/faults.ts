@@ -42,6 +42,12 @@ export const FAULTS: Record<string, (strike: Strike) => void> = {
   duplication: (strike) => degrade(strike, { duplication: 0.3, delayMs: [0, strike.run.chance.spread(1, 300)] }),
   reordering: (strike) => degrade(strike, { delayMs: [0, strike.run.leaseMs * strike.run.chance.spread(0.01, 2)] }),
   delay: (strike) => degrade(strike, { delayMs: strike.run.leaseMs * strike.run.chance.spread(0.05, 1.5) }),
+  // What it says arrives when its successor is already at work.
+  'late coordinator'({ run, exposed, atEnd }) {
+    const machine = coordinatorOf(run)?.machine;
+    if (!machine || !exposed.includes(machine)) return;
+    atEnd(run.sim.network.degrade({ delayMs: run.leaseMs * run.chance.between(1.1, 3) }, machine), run.leaseMs);
+  },
   // Heartbeats get through, and entries do not.
   'small datagrams only': (strike) => degrade(strike, { maxBytes: strike.run.chance.between(130, 300) }),
 
@@ -54,6 +60,29 @@ export const FAULTS: Record<string, (strike: Strike) => void> = {
     const handicap = run.chance.pick(['isolation', 'one-way cut', 'partial split', 'small datagrams only', 'delay']);
     strike.atEnd(() => FAULTS[handicap](strike), run.chance.spread(0.1, 10));
     keepUnlocking(run, victim);
+  },
+  // The victim's newest lease then rests on a grant that the coordinator never saw, and that its giver has forgotten.
+  'admin lock amid a restart'(strike) {
+    const { run, exposed, atEnd } = strike;
+    const operator = coordinatorOf(run);
+    const [victim, grantor] = exposed.filter((machine) => machine !== operator?.machine);
+    if (!operator || !grantor) return;
+    atEnd(run.sim.network.cut(victim, operator.machine));
+    atEnd(
+      () => {
+        if (!operator.running || operator.isHeldUp) return;
+        operate(run, operator, 'lock', victim);
+        keepUnlocking(run, victim);
+        atEnd(
+          () => {
+            atEnd(run.sim.network.isolate(victim));
+            takeDown(strike, grantor, run.chance.spread(1, 200));
+          },
+          run.chance.spread(0.1, 10),
+        );
+      },
+      run.leaseMs * run.chance.between(0.1, 0.5),
+    );
   },
 
   crash: (strike) => takeDown(strike, strike.victim),
@@ -112,8 +141,30 @@ export const FAULTS: Record<string, (strike: Strike) => void> = {
   },
 };
 
+/**
+ * For seeds whose clocks do not hold. While they do, the lease keeps two coordinators apart and ranks have little to
+ * do. Here one whose clock has all but stopped is cut off with a proposal, and returns as its successor takes over.
+ */
+export function stageDuel({ run, atEnd }: Strike): void {
+  const { sim, chance, leaseMs } = run;
+  const rival = coordinatorOf(run);
+  if (!rival || rival.isHeldUp) return;
+  const { machine, node } = rival;
+  const others = othersThan(run, machine);
+  machine.setClockRate(0.1);
+  atEnd(() => machine.setClockRate(1), 3 * leaseMs);
+  atEnd(sim.network.degrade({ delayMs: leaseMs * chance.between(0.02, 0.07) }, others, others), 3 * leaseMs);
+  atEnd(sim.network.isolate(machine), leaseMs * chance.between(1, 1.6));
+  node.admin.configure(node.name, { lockCallbackTimeoutMs: 1 + chance.below(1000) }).catch(() => undefined);
+  sim.timeline.touch();
+}
+
 export function revive(machine: SimulatedMachine): void {
   if (!machine.running) void machine.restart();
+}
+
+export function coordinatorOf(run: Run): NodeProcess | undefined {
+  return run.processes.find(({ engine }) => engine.cluster.coordinator.epoch !== undefined);
 }
 
 function operate(run: Run, { node }: NodeProcess, operation: 'lock' | 'unlock', { name }: SimulatedMachine): void {

@@ -3,7 +3,7 @@ import { VOTERS } from '../../src/core/record/charter.js';
 import { noticesOf, writesTo } from '../../src/core/record/entry.js';
 import type { SimulatedMachine } from '../../src/testing/machine.js';
 import type { NodeProcess } from '../../src/testing/node-process.js';
-import { CLOCK_RATES, FAULTS, revive } from './faults.js';
+import { CLOCK_RATES, coordinatorOf, FAULTS, revive, stageDuel } from './faults.js';
 import type { Run } from './run.js';
 
 /** Moments at which a fault does the most harm, and which random timing would hardly ever hit. */
@@ -33,8 +33,7 @@ export class Nemesis {
       this.run.scenario.faultGapMs * (chance.happens(0.3) ? chance.spread(0.001, 0.3) : chance.between(0.3, 2.4));
     this.#later(gapMs, () => {
       if (chance.happens(0.4)) this.#ambushes.add(chance.pick(MOMENTS));
-      const coordinator = this.run.processes.find(({ engine }) => engine.cluster.coordinator.epoch !== undefined);
-      this.#strike(chance.happens(0.4) ? coordinator?.machine : undefined);
+      this.#strike(chance.happens(0.4) ? coordinatorOf(this.run)?.machine : undefined);
       this.#next();
     });
   }
@@ -47,9 +46,9 @@ export class Nemesis {
     if (!victim) return;
     // Most mistakes about leases need a fault that ends close to where a lease does.
     const durationMs = run.leaseMs * (chance.happens(0.4) ? chance.between(0.7, 1.4) : chance.spread(0.2, 6));
-    const kind = chance.pick(run.scenario.faults);
+    const kind = run.scenario.clocksHold || chance.happens(0.5) ? chance.pick(run.scenario.faults) : 'duel';
     run.count(`fault: ${kind}`);
-    FAULTS[kind]({
+    (kind === 'duel' ? stageDuel : FAULTS[kind])({
       run,
       victim,
       exposed: [victim, ...open.filter((machine) => machine !== victim)],

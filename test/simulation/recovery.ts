@@ -14,6 +14,7 @@ const POLL = 0.25;
 export async function recover(run: Run, settle: (healed: SimulatedMachine[]) => Promise<unknown>): Promise<void> {
   const { sim, chance, machines } = run;
   run.calm = true;
+  if (!run.scenario.clocksHold) for (const machine of machines) machine.setClockRate(1);
   const majority = chance.happens(0.6) ? drawMajority(run) : undefined;
   for (const healed of majority ? [majority, machines] : [machines]) {
     run.note('test', `heals ${healed.map(({ name }) => name).join()}`);

@@ -10,6 +10,8 @@ export interface Scenario {
   readonly maxStallMs: number;
   readonly disks: boolean;
   readonly addressing: 'plain' | 'host names' | 'two networks';
+  /** Whether clock rates stay within 5% of each other. If not, only what rests on quorums alone is checked. */
+  readonly clocksHold: boolean;
   /** Whether all wall clocks stay within L/2 of each other, which token order across generations rests on. */
   readonly wallClocksAgree: boolean;
   /** A majority that no fault touches, if any. */
@@ -36,7 +38,11 @@ export function drawScenario(seed: number, workloads: Workloads): Scenario {
   const leaseMs = weighted(chance, leases, Number);
   const majority = chance.shuffled(voters).slice(0, Math.floor(voters.length / 2) + 1);
   const sheltered = chance.happens(0.2) ? [...majority, ...satellites.filter(() => chance.happens(0.5))].sort() : [];
-  const eligible = Object.entries(workloads).filter(([, { evicts }]) => !evicts || sheltered.length === 0);
+  const clocksHold =
+    sheltered.length > 0 || chance.happens(0.94) || !Object.values(workloads).some((each) => each.clockless);
+  const eligible = Object.entries(workloads).filter(
+    ([, { evicts, clockless }]) => (!evicts || sheltered.length === 0) && (clocksHold || clockless),
+  );
   const weights = Object.fromEntries(eligible.map(([name, { weight = 1 }]) => [name, weight]));
   const draws = eligible.length === 0 ? 0 : chance.happens(0.3) ? 2 : 1;
   return {
@@ -46,6 +52,7 @@ export function drawScenario(seed: number, workloads: Workloads): Scenario {
     maxStallMs: chance.pick([2 * leaseMs, 30_000]),
     disks: chance.happens(0.5),
     addressing: weighted(chance, { plain: 88, 'host names': 6, 'two networks': 6 }, (key) => key as 'plain'),
+    clocksHold,
     wallClocksAgree: chance.happens(0.75),
     sheltered,
     roughStart: sheltered.length === 0 && chance.happens(0.25),

@@ -7,6 +7,8 @@ export interface Workload {
   readonly weight?: number;
   /** Set if it takes healthy members out on purpose. It must let them back in once `run.calm` is true. */
   readonly evicts?: boolean;
+  /** Set if it also runs where `scenario.clocksHold` is false, and then checks nothing that rests on clock rates. */
+  readonly clockless?: boolean;
   /** Called once for each seed, before any node starts. */
   begin(run: Run): Activity;
 }

@@ -26,7 +26,7 @@ class Ledger {
     const grant = (this.#last = { holder, lock, token: lock.token, generation: node.view?.generation });
     run.note(holder, `holds ${name} with token ${grant.token}`);
     run.count('lock: granted');
-    if (!last) return;
+    if (!last || !run.scenario.clocksHold) return;
     run.check(!last.lock.held, 'P3', () => `${holder} was granted ${name} while ${last.holder} holds it`);
     if (last.generation !== grant.generation) {
       if (!run.scenario.wallClocksAgree) return;
@@ -42,10 +42,12 @@ class Ledger {
 
 export default {
   weight: 6,
+  clockless: true,
   begin(run) {
     const { chance, leaseMs } = run;
     const ledgers = ['x', 'y', 'z'].slice(0, 1 + chance.below(3)).map((name) => new Ledger(run, name));
     const longTenures = chance.pick([0.1, 0.5, 0.9]);
+    const callers = new Map<Actor, Promise<unknown>>();
 
     async function take({ node }: Actor, name: string): Promise<Lock | undefined> {
       const manner = chance.fraction();
@@ -90,9 +92,12 @@ export default {
 
     return {
       async drive(actor) {
-        await Promise.all(chance.happens(0.25) ? [call(actor), call(actor)] : [call(actor)]);
+        callers.set(actor, Promise.all(chance.happens(0.25) ? [call(actor), call(actor)] : [call(actor)]));
+        await callers.get(actor);
       },
       async settle(actors) {
+        // Waits that began during the faults must be served too.
+        for (const actor of actors) await callers.get(actor);
         for (const [at, actor] of actors.entries()) {
           const ledger = ledgers[at % ledgers.length];
           const lock = await actor.node.locks.acquire(ledger.name);
