@@ -1,5 +1,6 @@
 // SAI-AIS-CLM-B.04.01 §4
 import { nodeRow, NODES, type AdminState } from '../core/admin/nodes.js';
+import { ARBITER } from '../core/arbiter/etcd.js';
 import { DEPARTED, MEMBERS } from '../core/membership/members.js';
 import { CHARTER, SOLE, VOTERS } from '../core/record/charter.js';
 import type { Session } from '../node/session.js';
@@ -70,7 +71,7 @@ export function readModel(session: Session): ClmModel {
   const addresses = new Map(voters.map((voter) => [voter.name, voter.addresses[0]]));
   const known = [addresses, tables.rows(MEMBERS), tables.rows(DEPARTED), tables.rows(NODES)];
   const nodes = [...new Set([config.name, ...known.flatMap((rows) => [...rows.keys()])])]
-    .filter((name) => nodeRow(tables, name).configured)
+    .filter((name) => name !== ARBITER && nodeRow(tables, name).configured)
     .map((name) => nodeObject(session, name, addresses.get(name)))
     .sort((one, other) => (one.dn < other.dn ? -1 : 1));
   const charter = tables.get(CHARTER, SOLE);

@@ -1,4 +1,5 @@
 import { describe, expect, test } from 'vitest';
+import { ARBITER } from '../../src/core/arbiter/etcd.js';
 import * as clm from '../../src/index.js';
 import { simulate } from '../../src/testing/index.js';
 import { dn, modelOf, nameIn, open, outcomeOf } from './tracker.js';
@@ -51,6 +52,17 @@ describe('the information model (§4.4)', () => {
         saClmNodeBootTimeStamp: null,
       });
     }));
+
+  test('an arbiter votes, but is no node, and a pair on it can be administered', () =>
+    simulate(
+      { voters: ['a', 'b'], options: { arbiter: { etcd: ['http://etcd.example:2379'], role: 'tiebreaker' } } },
+      async (_, { a, b }) => {
+        expect(a.model().nodes.map((node) => nameIn(node.dn))).toEqual(['a', 'b']);
+        const calls = [a.admin.lock(ARBITER), a.admin.add(ARBITER), b.admin.lock('b')];
+        expect(await Promise.all(calls.map(outcomeOf))).toEqual(['NOT_EXIST', 'INVALID_PARAM', 'OK']);
+        await Promise.all([b.admin.unlock('b'), b.ready()]);
+      },
+    ));
 
   test('a node that has reached nobody knows the listed voters', () =>
     simulate({ ready: false }, (_, { a }) => {

@@ -1,3 +1,4 @@
+import { ARBITER } from '../arbiter/etcd.js';
 import type { RecordView } from '../cluster.js';
 import type { Draft } from '../record/draft.js';
 import { writesTo } from '../record/entry.js';
@@ -6,6 +7,7 @@ import { isConfigured, NEW_NODE, nodeRow, NODES, type NodeRow } from './nodes.js
 import { DONE, type Outcome, type RequestOf } from './requests.js';
 
 export function addNode(draft: Draft, name: string): Outcome {
+  if (name === ARBITER) return { code: 'INVALID_PARAM', message: `No node can be named ${name}: that is the arbiter.` };
   if (isConfigured(draft, name)) return { code: 'EXIST', message: `${name} is a configured node already.` };
   draft.put(NODES, name, NEW_NODE);
   return DONE;

@@ -1,4 +1,5 @@
 // What the record holds about a name, whether or not it is a member.
+import { ARBITER } from '../arbiter/etcd.js';
 import { DEPARTED, MEMBERS } from '../membership/members.js';
 import { SOLE, VOTERS } from '../record/charter.js';
 import type { Table } from '../record/entry.js';
@@ -41,6 +42,7 @@ export function nodeRow(record: Readable, name: string): NodeRow {
 }
 
 export function isConfigured(record: Readable, name: string): boolean {
+  if (name === ARBITER) return false;
   const row = record.get(NODES, name);
   if (row) return row.configured;
   if (record.get(MEMBERS, name) ?? record.get(DEPARTED, name)) return true;
