@@ -3,7 +3,7 @@ import cluster from 'node:cluster';
 import { startNode } from 'saclm';
 
 const WORKERS = 4;
-const ports = (process.env.PORTS ?? '7400,7401,7402').split(',');
+const ports = process.argv.length > 2 ? process.argv.slice(2) : [7400, 7401, 7402];
 
 if (cluster.isPrimary) {
   const workers = Array.from({ length: WORKERS }, (_, slot) => cluster.fork({ NODE_APP_INSTANCE: slot }));

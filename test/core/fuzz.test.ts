@@ -1,0 +1,71 @@
+// A peer that holds the secret is trusted to follow the protocol, but one with a bug must not crash or hang the others.
+import { expect, test } from 'vitest';
+import { CHANNELS } from '../../src/core/post.js';
+import { simulate } from '../../src/testing/index.js';
+import { allSee, engineOf, L } from './inside.js';
+
+const ODD = [null, true, 0, 1, -1, 0.5, 2 ** 31, 2 ** 53 - 1, NaN, Infinity, '', 'a', '__proto__', [], [[]], {}, new Uint8Array(3), 5n];
+
+/** A copy with one part, at a random depth, replaced, nudged, dropped or doubled. */
+function mutated(value, random) {
+  const pick = (items) => items[Math.floor(random() * items.length)];
+  const keys = typeof value === 'object' && value !== null && !(value instanceof Uint8Array) ? Object.keys(value) : [];
+  if (keys.length === 0 || random() < 0.05) return typeof value === 'number' && random() < 0.6 ? value + pick([-2, -1, 1, 2, 1000]) : pick(ODD);
+  const key = pick(keys);
+  if (!Array.isArray(value)) return { ...value, [key]: mutated(value[key], random) };
+  if (random() < 0.1) return random() < 0.5 ? value.toSpliced(Number(key), 1) : [...value, value[key]];
+  return value.with(Number(key), mutated(value[key], random));
+}
+
+async function exercise(sim, { a, b, c, s }) {
+  for (const node of [a, b, c, s]) {
+    node.states.provide('load', 1);
+    node.states.observe('load', () => undefined);
+    await node.store.set(`key-${node.name}`, 1, { ephemeral: true });
+    await node.store.list('key');
+    await node.locks.withLock('x', { mode: 'shared' }, (lock) => lock.convert('exclusive'));
+    await node.locks.query();
+    await (await node.leases.contend('job', { durationMs: 100 })).release();
+    await node.messages.broadcast('topic', 1, { ordered: true });
+    await node.messages.send('s', 'topic', 2);
+  }
+  await b.admin.shutdown('s');
+  await c.admin.unlock('s');
+  await s.admin.addVoter('a', a.address).catch(() => undefined);
+  await b.locks.acquire('kept');
+  sim.machine(a).crash();
+  await allSee(sim, [b, c, s]);
+  sim.machine(a).disk.wipe();
+  await sim.machine(a).restart();
+}
+
+test.each([1, 2, 3, 4])('altered copies of real messages crash no engine (seed %i)', (seed) =>
+  simulate({ seed, satellites: ['s'], disks: true, copyBetweenThreads: false }, async (sim, cluster) => {
+    const heard = new Map();
+    Object.keys(cluster).forEach((name) => {
+      const { post } = engineOf(sim, name).cluster;
+      const deliver = post.deliver.bind(post);
+      post.deliver = (from, channel, body) => {
+        const kind = `${channel} ${body.type ?? ''}`;
+        heard.set(kind, [...(heard.get(kind) ?? []).slice(-20), { from, channel, body, deliver }]);
+        deliver(from, channel, body);
+      };
+    });
+    await exercise(sim, cluster);
+    const kinds = [...heard.values()];
+    const unused = [CHANNELS.discovery, CHANNELS.inspect];
+    expect(new Set(kinds.map(([{ channel }]) => channel)).size).toBe(Object.keys(CHANNELS).length - unused.length);
+
+    const random = () => sim.random();
+    const pick = (items) => items[Math.floor(random() * items.length)];
+    for (let round = 0; round < 60; round++) {
+      for (let shot = 0; shot < 50; shot++) {
+        const { from, channel, body, deliver } = pick(pick(kinds));
+        deliver(from, channel, mutated(body, random));
+      }
+      await sim.advance(L / 10);
+    }
+    expect(['b', 'c', 's'].map((name) => sim.machine(name).running)).toEqual([true, true, true]);
+    expect(engineOf(sim, 'b').cluster.kernel.metrics.get('messages_invalid')).toBeGreaterThan(50);
+  }),
+);
