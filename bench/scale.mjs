@@ -11,7 +11,9 @@ const CROWD = 50;
 const IDLE_MS = 15_000;
 const nodes = { a: '127.0.0.1:7481', b: '127.0.0.1:7482', c: '127.0.0.1:7483' };
 
-const program = new Command('scale').description('Forms a large cluster, lets it idle, then crashes ten members at once.');
+const program = new Command('scale').description(
+  'Forms a large cluster, lets it idle, then crashes ten members at once.',
+);
 const sized = (name, members) =>
   program
     .command(name)
@@ -23,7 +25,8 @@ program.command('process <options>', { hidden: true }).action((options) => serve
 await program.parseAsync();
 
 function traffic(before, after, seconds) {
-  const rate = (what) => Math.round(((after[`saclm_${what}_total`] ?? 0) - (before[`saclm_${what}_total`] ?? 0)) / seconds);
+  const rate = (what) =>
+    Math.round(((after[`saclm_${what}_total`] ?? 0) - (before[`saclm_${what}_total`] ?? 0)) / seconds);
   return `${rate('datagrams_sent')} datagrams/s and ${(rate('bytes_sent') / 1000).toFixed(1)} kB/s out, ${(rate('bytes_received') / 1000).toFixed(1)} kB/s in`;
 }
 
@@ -64,7 +67,8 @@ async function real({ members, failureTimeoutMs }) {
   try {
     const voters = await Promise.all(Object.keys(nodes).map((name) => start([name], false)));
     const everyone = async (count) => {
-      while (!(await Promise.all(voters.map(ask))).every(({ metrics }) => metrics.saclm_members === count)) await sleep(20);
+      while (!(await Promise.all(voters.map(ask))).every(({ metrics }) => metrics.saclm_members === count))
+        await sleep(20);
     };
     const names = Array.from({ length: members - 3 }, (_, at) => `s${at}`);
     const doomed = await start(names.splice(0, CRASHED), true);
@@ -84,7 +88,10 @@ async function real({ members, failureTimeoutMs }) {
     const crashedAtMs = performance.now();
     doomed.kill('SIGKILL');
     await everyone(members - CRASHED);
-    report((await ask(voters[0])).metrics.saclm_view_number - after.metrics.saclm_view_number, performance.now() - crashedAtMs);
+    report(
+      (await ask(voters[0])).metrics.saclm_view_number - after.metrics.saclm_view_number,
+      performance.now() - crashedAtMs,
+    );
   } finally {
     for (const child of children) child.kill('SIGKILL');
   }

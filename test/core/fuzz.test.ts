@@ -4,13 +4,33 @@ import { CHANNELS } from '../../src/core/post.js';
 import { simulate } from '../../src/testing/index.js';
 import { allSee, engineOf, L } from './inside.js';
 
-const ODD = [null, true, 0, 1, -1, 0.5, 2 ** 31, 2 ** 53 - 1, NaN, Infinity, '', 'a', '__proto__', [], [[]], {}, new Uint8Array(3), 5n];
+const ODD = [
+  null,
+  true,
+  0,
+  1,
+  -1,
+  0.5,
+  2 ** 31,
+  2 ** 53 - 1,
+  NaN,
+  Infinity,
+  '',
+  'a',
+  '__proto__',
+  [],
+  [[]],
+  {},
+  new Uint8Array(3),
+  5n,
+];
 
 /** A copy with one part, at a random depth, replaced, nudged, dropped or doubled. */
 function mutated(value, random) {
   const pick = (items) => items[Math.floor(random() * items.length)];
   const keys = typeof value === 'object' && value !== null && !(value instanceof Uint8Array) ? Object.keys(value) : [];
-  if (keys.length === 0 || random() < 0.05) return typeof value === 'number' && random() < 0.6 ? value + pick([-2, -1, 1, 2, 1000]) : pick(ODD);
+  if (keys.length === 0 || random() < 0.05)
+    return typeof value === 'number' && random() < 0.6 ? value + pick([-2, -1, 1, 2, 1000]) : pick(ODD);
   const key = pick(keys);
   if (!Array.isArray(value)) return { ...value, [key]: mutated(value[key], random) };
   if (random() < 0.1) return random() < 0.5 ? value.toSpliced(Number(key), 1) : [...value, value[key]];

@@ -10,12 +10,19 @@ test('events come in order: joined, the views that hold the node, left, and clos
     await c.leave();
     const node = await sim.machine(c).restart();
     const events = [];
-    for (const name of ['joined', 'view', 'left', 'close']) node.on(name, (...args) => events.push([name, args.length]));
+    for (const name of ['joined', 'view', 'left', 'close'])
+      node.on(name, (...args) => events.push([name, args.length]));
     await node.ready();
     await a.leave();
     await sim.until(() => node.view.members.length === 2);
     await Promise.all([node.leave(), node.leave(), node[Symbol.asyncDispose]()]);
-    expect(events).toEqual([['joined', 0], ['view', 2], ['view', 2], ['left', 1], ['close', 0]]);
+    expect(events).toEqual([
+      ['joined', 0],
+      ['view', 2],
+      ['view', 2],
+      ['left', 1],
+      ['close', 0],
+    ]);
     expect([node.isMember, node.view, node.status().state]).toEqual([false, undefined, 'closed']);
     await expect(node.ready()).rejects.toMatchObject({ code: 'CLOSED' });
   }));
@@ -31,7 +38,13 @@ test('a listener that throws or rejects is a warning, and the other listeners st
     a.on('warning', () => {
       throw new Error('and one more');
     });
-    a.once('view', function () { seen.push(this); }, 'a context');
+    a.once(
+      'view',
+      function () {
+        seen.push(this);
+      },
+      'a context',
+    );
     await c.leave();
     await b.leave();
     expect(seen).toEqual(['a context']);
@@ -39,15 +52,21 @@ test('a listener that throws or rejects is a warning, and the other listeners st
   }));
 
 test('a view is frozen, oldest first, and shows meta, also under odd keys', () =>
-  simulate({ options: (name) => ({ meta: JSON.parse(`{"zone":"${name}","__proto__":"x"}`) }) }, async (sim, { a, b }) => {
-    await a.leave();
-    await (await sim.machine(a).restart()).ready();
-    const { members } = b.view;
-    expect(members.at(-1).name).toBe('a');
-    expect(Object.entries(members.at(-1).meta)).toEqual([['zone', 'a'], ['__proto__', 'x']]);
-    expect([b.view, members, members[0], members[0].meta].map(Object.isFrozen)).toEqual([true, true, true, true]);
-    expect(JSON.parse(JSON.stringify(b.status()))).toStrictEqual(b.status());
-  }));
+  simulate(
+    { options: (name) => ({ meta: JSON.parse(`{"zone":"${name}","__proto__":"x"}`) }) },
+    async (sim, { a, b }) => {
+      await a.leave();
+      await (await sim.machine(a).restart()).ready();
+      const { members } = b.view;
+      expect(members.at(-1).name).toBe('a');
+      expect(Object.entries(members.at(-1).meta)).toEqual([
+        ['zone', 'a'],
+        ['__proto__', 'x'],
+      ]);
+      expect([b.view, members, members[0], members[0].meta].map(Object.isFrozen)).toEqual([true, true, true, true]);
+      expect(JSON.parse(JSON.stringify(b.status()))).toStrictEqual(b.status());
+    },
+  ));
 
 test.each([[null], [5], [{ timeoutMs: -1 }], [{ timeoutMs: '5' }], [{ timeoutMs: NaN }], [{ signal: {} }]])(
   'the wait options %j are INVALID_ARGUMENT',
@@ -72,7 +91,12 @@ test("a sleep on the node's clock ends in time, with its signal, or with the nod
 
 test('the logger, the diagnostics channel and the metrics tell of a view change', async () => {
   const [lines, published] = [[], []];
-  const logger = Object.fromEntries(['debug', 'info', 'warn', 'error'].map((level) => [level, (fields, message) => lines.push({ level, message, ...fields })]));
+  const logger = Object.fromEntries(
+    ['debug', 'info', 'warn', 'error'].map((level) => [
+      level,
+      (fields, message) => lines.push({ level, message, ...fields }),
+    ]),
+  );
   const onView = (message) => published.push(message);
   subscribe('saclm:view', onView);
   await simulate({ options: { logger } }, async (sim, { a, b, c }) => {
@@ -91,7 +115,10 @@ test('the logger, the diagnostics channel and the metrics tell of a view change'
 
 test('a bad secret or address is refused, and changes nothing', () =>
   simulate({}, async (sim, { a }) => {
-    await expect(a.setSecret('short')).rejects.toMatchObject({ code: 'INVALID_ARGUMENT', message: /at least 16 bytes/ });
+    await expect(a.setSecret('short')).rejects.toMatchObject({
+      code: 'INVALID_ARGUMENT',
+      message: /at least 16 bytes/,
+    });
     await expect(a.setAdvertise('0.0.0.0:1')).rejects.toMatchObject({ code: 'INVALID_ARGUMENT' });
     await sim.advance(2 * L);
     expect([a.isMember, a.address]).toEqual([true, '10.0.0.1:7400']);

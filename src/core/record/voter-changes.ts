@@ -55,6 +55,10 @@ export class VoterChanges {
     if (!set) return;
     if (set.settleMs > 0) return this.#settle(draft, set);
     let voters = this.#admitBlank(set.voters);
+    // Filling a seat that was empty only adds quorums, and all overlap the old ones: it is the same set, with no wait.
+    if (voters?.every((voter, at) => voter === set.voters[at] || set.voters[at]?.stateId === 0)) {
+      return draft.put(VOTERS, SOLE, { ...set, voters });
+    }
     for (const plan of this.planners) voters ??= plan(draft, set.voters);
     if (!voters) return;
     this.kernel.count('voter_changes');

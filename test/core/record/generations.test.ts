@@ -28,6 +28,15 @@ test('a majority of the names forms a cluster within 1.5 L of its last start, an
     await allSee(sim, [a, b, c], 10);
   }));
 
+test('voters that come late, all at once, count within 1.5 L too', () =>
+  simulate({ ready: false, voters: [...'abcdefg'] }, async (sim, { a, e, f, g }) => {
+    for (const node of [e, f, g]) sim.machine(node).crash();
+    await a.ready();
+    const late = await Promise.all([e, f, g].map((node) => sim.machine(node).restart()));
+    await Promise.all(late.map((node) => node.ready({ timeoutMs: 1.5 * L })));
+    expect(voterSetOf(sim, a).voters.map(({ stateId }) => stateId)).not.toContain(0);
+  }));
+
 test.each([
   ['lists', { nodes: { ...nodes, d: '10.0.0.4:7400' } }, /nodes option of b disagrees/],
   ['disks', { dataDir: '/data' }, /b and this node differ in having a dataDir/],
