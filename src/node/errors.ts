@@ -22,6 +22,18 @@ export type ClusterErrorCode =
   | 'VERSION_MISMATCH'
   | 'DUPLICATE_NODE'
   | 'DATA_MAY_BE_LOST'
+  | 'MOVE_FAILED'
+  | 'NETWORK_DOWN'
+  | 'ADVERTISE_UNREACHABLE'
+  | 'DISCOVERY_FAILED'
+  | 'TWO_CLUSTERS'
+  | 'ETCD_UNAVAILABLE'
+  | 'VOTER_NOT_RESTORED'
+  | 'FENCE_FAILED'
+  | 'FENCE_PENDING'
+  | 'CALLBACK_FAILED'
+  | 'RESOURCE_FAILED'
+  | 'RECIPE_FAILED'
   | (string & {});
 
 /** An error or a warning of a node. Branch on `code`; the message is for people. @public */
