@@ -1,4 +1,5 @@
 // Work that no caller awaits, and the user's code within it. Whatever goes wrong there becomes a warning.
+import { setMaxListeners } from 'node:events';
 import type { ClusterNode, NodeEvents } from '../node/cluster-node.js';
 import { ClusterError } from '../node/errors.js';
 import type { StoreChange } from '../node/store/types.js';
@@ -93,6 +94,7 @@ export function lifetimeOn(node: ClusterNode): AbortController {
 /** A controller that also aborts with any of `parents`. Abort it when done: unlike `AbortSignal.any`, it then leaves nothing behind. */
 export function within(...parents: (AbortSignal | undefined)[]): AbortController {
   const child = new AbortController();
+  setMaxListeners(0, child.signal); // Node would print a warning at the eleventh child.
   for (const parent of parents) {
     if (!parent) continue;
     const abort = (): void => child.abort(parent.reason);

@@ -29,7 +29,7 @@ interface Rounds {
 
 interface Party {
   readonly parties: number;
-  readonly settle: (error?: unknown) => void;
+  readonly settle: (error?: Error) => void;
   /** Set once its arrival may have been written. */
   isSent: boolean;
   isQuitting: boolean;
@@ -67,14 +67,14 @@ class Barrier {
     this.#register = new Register(node, `saclm/barrier/${name}`, {
       revise: (rounds, view, own) => this.#revise(rounds, view, own),
       onChange: () => this.#onChange(),
-      onError: (error) => hasCode(error, 'LIMIT') && this.#refuseNewcomers(error),
+      onError: (error) => hasCode(error, 'LIMIT') && this.#refuseNewcomers(error as ClusterError),
     });
   }
 
   async arrive(id: number, options: BarrierOptions): Promise<void> {
     const { node } = this;
     let settle: Party['settle'] = () => undefined;
-    const verdict = new Promise<void>((resolve, reject: (error: unknown) => void) => {
+    const verdict = new Promise<void>((resolve, reject) => {
       settle = (error) => (error === undefined ? resolve() : reject(error));
     });
     const party = { parties: options.parties, settle, isSent: false, isQuitting: false };
@@ -161,7 +161,7 @@ class Barrier {
   }
 
   /** The store has no room for their arrivals. */
-  #refuseNewcomers(error: unknown): void {
+  #refuseNewcomers(error: ClusterError): void {
     const own = seatIn(this.node.view, this.node.name);
     const arrived = new Set(this.#register.state?.waiting.filter(([seat]) => seat === own).map(([, id]) => id));
     for (const [id, party] of this.#parties) {

@@ -14,7 +14,7 @@ export function ownerOf(from: ClusterNode | View, key: string): Member | undefin
   let owner: Member | undefined;
   let best = -1;
   for (const member of view?.members ?? []) {
-    const score = mix(keyHash ^ hash(member.name));
+    const score = mix(keyHash ^ hashOf(member));
     if (score > best || (score === best && owner && member.name < owner.name)) [owner, best] = [member, score];
   }
   return owner;
@@ -26,6 +26,14 @@ function viewIn(from: unknown): View | undefined {
     if ('view' in from) return (from as ClusterNode).view;
   }
   throw invalid('The first argument must be a node or a view.');
+}
+
+const memberHashes = new WeakMap<Member, number>();
+
+function hashOf(member: Member): number {
+  let known = memberHashes.get(member);
+  if (known === undefined) memberHashes.set(member, (known = hash(member.name)));
+  return known;
 }
 
 // Nodes of different releases must agree on owners, so these two never change.

@@ -34,6 +34,8 @@ export function resourceGroup(node: ClusterNode, name: string, options: Resource
 interface Move {
   readonly to: string;
   isWritten: boolean;
+  /** Why it will not happen. */
+  obstacle?: string | undefined;
 }
 
 class Host implements ResourceGroup {
@@ -86,11 +88,10 @@ class Host implements ResourceGroup {
   async move(to: string, options?: WaitOptions): Promise<void> {
     checkName("The node's name", to);
     checkWait(options);
-    const move = (this.#move = { to, isWritten: false });
+    const move: Move = (this.#move = { to, isWritten: false });
     this.#register.refresh();
-    let obstacle: string | undefined;
     const decided = this.#bell.until(
-      () => (obstacle = this.#obstacleTo(move)) ?? (move.isWritten && this.owner === to),
+      () => (move.obstacle = this.#obstacleTo(move)) ?? (move.isWritten && this.owner === to),
     );
     this.#bell.ring();
     try {
@@ -98,6 +99,7 @@ class Host implements ResourceGroup {
     } finally {
       if (this.#move === move) this.#move = undefined;
     }
+    const { obstacle } = move;
     if (obstacle) throw new ClusterError('MOVE_FAILED', `'${this.name}' did not move to ${to}: ${obstacle}.`);
   }
 

@@ -22,7 +22,7 @@ export class Supervisor {
   /** Ends with everything stopped. False if it gave up because of failures. */
   async run(setUp: (isUp: boolean) => void): Promise<boolean> {
     let isHealthy = true;
-    while (isHealthy && this.#mayRun()) {
+    while (this.#mayRun()) {
       let failed = await this.#startAll();
       if (failed === undefined && this.#mayRun()) {
         setUp(true);

@@ -55,8 +55,10 @@ export default {
         }
       },
       async settle(actors) {
-        const agrees = ({ watchers }: Group) =>
-          new Set(actors.flatMap((actor) => watchers.get(actor)?.calls ?? [])).size < 2;
+        const agrees = ({ watchers }: Group) => {
+          const hasFailed = [...watchers].some(([{ running }, { calls }]) => !running || calls > 0);
+          return !hasFailed || actors.every((actor) => watchers.get(actor)?.calls !== 0);
+        };
         while (!groups.every(agrees)) await run.sim.sleep(leaseMs / 10);
       },
     };
