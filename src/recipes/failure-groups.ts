@@ -119,7 +119,10 @@ class FailureGroups {
   async #lookUp(id: string): Promise<void> {
     for (let tries = 0; this.#handlers.has(id) && (tries === 0 || !this.#groups.has(id)); tries++) {
       const entry = await this.node.store.get(PREFIX + id);
-      if (!entry) return this.#fire(id);
+      if (!entry) {
+        this.#fire(id);
+        return;
+      }
       this.#check(id, entry.value as Seat[]);
       if (!this.#groups.has(id)) await pause(this.node, retryDelayMs(tries));
     }

@@ -175,7 +175,10 @@ class Limiter implements RateLimiter {
     this.#nap = undefined;
     this.#fill();
     for (const waiter of this.#waiters) {
-      if (this.#tokens < waiter.count) return this.#wakeFor(waiter.count - this.#tokens);
+      if (this.#tokens < waiter.count) {
+        this.#wakeFor(waiter.count - this.#tokens);
+        return;
+      }
       this.#tokens -= waiter.count;
       this.#waiters.delete(waiter);
       waiter.resolve();

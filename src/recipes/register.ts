@@ -118,7 +118,8 @@ export class Register<State> {
     const next = this.reviser.revise(this.state, view, own);
     if (isDeepStrictEqual(next, this.state)) {
       this.isSettled = !this.#isDue;
-      return this.reviser.onChange();
+      this.reviser.onChange();
+      return;
     }
     if (await this.#write(next, signal)) this.#conflicts = 0;
     else await this.#yieldTurn(view, signal);

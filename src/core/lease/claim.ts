@@ -70,10 +70,16 @@ export class Claim {
 
   receive(from: Peer, answer: LeaseAnswer): void {
     if (!this.#asked.has(from.boot)) return;
-    if (answer.type === 'invited') return this.#onInvitation(from.boot);
+    if (answer.type === 'invited') {
+      this.#onInvitation(from.boot);
+      return;
+    }
     const round = this.#round;
     const { name, claim } = this.terms;
-    if (answer.type === 'refused' && this.#deadline) return this.send(from.boot, { type: 'withdraw', name, claim });
+    if (answer.type === 'refused' && this.#deadline) {
+      this.send(from.boot, { type: 'withdraw', name, claim });
+      return;
+    }
     if (round?.number !== answer.round) return;
 
     const { nowMs, leaseMs } = this.cluster.kernel;
@@ -117,7 +123,8 @@ export class Claim {
     const reason = set && this.#obstacle(set, durationMs, maskFaults);
     if (reason) {
       this.release();
-      return this.emit({ type: 'impossible', claim, reason });
+      this.emit({ type: 'impossible', claim, reason });
+      return;
     }
     this.dueMs = nowMs + RETRY * leaseMs;
     if (!this.#suffice(() => true)) return;
@@ -150,7 +157,10 @@ export class Claim {
   }
 
   #weigh(round: Round): void {
-    if (!this.#suffice((boot) => !round.refused.has(boot))) return this.#lose(round);
+    if (!this.#suffice((boot) => !round.refused.has(boot))) {
+      this.#lose(round);
+      return;
+    }
     if (!this.#suffice((boot) => round.granted.has(boot) || round.refused.has(boot))) return;
     // The rest may be dead and still seem heard, or only slow: wait for them a little longer with each round.
     const patientUntilMs = this.cluster.kernel.nowMs + this.#roundTripMs * 2 ** round.number;
@@ -217,7 +227,8 @@ export class Claim {
     if (nowMs >= untilMs || !deadline.holds(nowMs)) {
       deadline.end();
       this.over = true;
-      return this.emit({ type: 'expired', claim: this.terms.claim });
+      this.emit({ type: 'expired', claim: this.terms.claim });
+      return;
     }
     const renewal = this.#round;
     if (renewal && renewal.endsAtMs <= nowMs) {

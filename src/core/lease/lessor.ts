@@ -50,7 +50,10 @@ export class Lessor {
 
   receive(boot: BootId, request: LeaseRequest): void {
     const claimant = { boot, claim: request.claim };
-    if (request.type === 'ask') return this.#onAsk(claimant, request);
+    if (request.type === 'ask') {
+      this.#onAsk(claimant, request);
+      return;
+    }
     const account = this.#accounts.get(request.name);
     if (!account) return;
     if (request.type === 'return' && isSame(account.grantee, claimant)) account.grantedUntilMs = -Infinity;
@@ -71,7 +74,8 @@ export class Lessor {
     const isFull = this.#accounts.size >= LEASE_LIMITS.names && !this.#accounts.has(name);
     // A node that can send but not receive is not heard, or it would renew for ever.
     if (ballots.length === 0 || isFull || !hearing.hears(claimant.boot)) {
-      return refuseUntil(nowMs + UNKNOWN_REMAINDER * leaseMs);
+      refuseUntil(nowMs + UNKNOWN_REMAINDER * leaseMs);
+      return;
     }
 
     this.#accounts.set(name, account);
@@ -126,7 +130,8 @@ export class Lessor {
     const freeAtMs = Math.max(account.grantedUntilMs, this.#forgetsUntilMs);
     if (freeAtMs > nowMs) {
       if (first.invited) this.#enqueue(account, first, first.ticket); // Somebody got in ahead of it.
-      return this.#timer.by(freeAtMs);
+      this.#timer.by(freeAtMs);
+      return;
     }
     if (!first.invited) {
       first.invited = true;

@@ -24,8 +24,10 @@ export function createLeases(session: Session): Leases {
 
   const tell = session.port<LeaseCommand>(LEASE_PORT, (event: LeaseEvent) => {
     switch (event.type) {
-      case 'won':
-        return onWon(event.claim, new Deadline(event.deadline));
+      case 'won': {
+        onWon(event.claim, new Deadline(event.deadline));
+        return;
+      }
       case 'renewed':
         return tenures.get(event.claim)?.onRenewed();
       case 'expired':
@@ -52,7 +54,10 @@ export function createLeases(session: Session): Leases {
     const contention = take(claim);
     if (!contention) return;
     // It ran out while this thread was busy. The caller asked for a lease that it can use.
-    if (!deadline.holds(session.platform.nowMs())) return begin(contention);
+    if (!deadline.holds(session.platform.nowMs())) {
+      begin(contention);
+      return;
+    }
     const tenure = new Tenure(session, contention.terms.name, deadline, (type) => {
       if (type === 'release') tenures.delete(claim);
       tell({ type, claim });

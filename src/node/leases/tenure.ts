@@ -38,7 +38,10 @@ export class Tenure {
 
   onRenewed(): void {
     this.#renewing = false;
-    if (!this.lease.held) return this.lose();
+    if (!this.lease.held) {
+      this.lose();
+      return;
+    }
     for (const waiter of this.#renewals) waiter.resolve();
     this.#renewals.clear();
   }
