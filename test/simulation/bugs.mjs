@@ -5,6 +5,7 @@ import { join } from 'node:path';
 /** The first argument says in which seeds to look: those that draw all these kinds of fault, and such a cluster. */
 function bug({ faults = [], voters = 3, sheltered = false, clocksHold = true, disks }, ...edits) {
   const showsIn = (scenario) =>
+    scenario.deployment === 'fixed' &&
     scenario.voters.length === voters &&
     scenario.sheltered.length > 0 === sheltered &&
     scenario.clocksHold === clocksHold &&

@@ -1,22 +1,25 @@
-import { ClusterError, type NodeOptions } from '../../src/index.js';
+import { ClusterError } from '../../src/index.js';
 import type { NodeProcess } from '../../src/testing/node-process.js';
 import { checkKnowsFirst } from './checks/knows-first.js';
 import { checkNothingLost } from './checks/nothing-lost.js';
 import { checkOneHistory } from './checks/one-history.js';
 import { checkPartitions } from './checks/partitions.js';
 import { checkShelter } from './checks/shelter.js';
+import { elastic } from './deployments/elastic.js';
+import { authority, tiebreaker } from './deployments/etcd.js';
+import { fixed } from './deployments/fixed.js';
+import { reconfigured } from './deployments/reconfigured.js';
 import { Nemesis } from './nemesis.js';
 import { demand, recover } from './recovery.js';
 import { Run, Violation } from './run.js';
 import { drawScenario } from './scenario.js';
 import type { Activity, Actor, Workloads } from './workload.js';
 
+const DEPLOYMENTS = { fixed, reconfigured, elastic, tiebreaker, authority };
 const RESTING_ON_QUORUMS = [checkOneHistory, checkNothingLost];
 const RESTING_ON_CLOCKS = [checkKnowsFirst, checkPartitions, checkShelter];
 const FAULTS_UNTIL_MS = 24_000;
 const LEAST_MS = 30_000;
-/** In L. */
-const FORMATION_BOUND = 4;
 
 export interface Outcome {
   readonly seed: number;
@@ -30,8 +33,9 @@ export interface Outcome {
 
 /** Runs one seed. `prepare` may attach to the run before any node starts. */
 export async function runSeed(seed: number, workloads: Workloads, prepare?: (run: Run) => void): Promise<Outcome> {
-  const run = new Run(seed, drawScenario(seed, workloads));
-  const { sim, scenario } = run;
+  const scenario = drawScenario(seed, workloads);
+  const run = new Run(seed, scenario, DEPLOYMENTS[scenario.deployment]);
+  const { sim } = run;
   const counters: ReadonlyMap<string, number>[] = [];
   run.onStart(({ engine }) => counters.push(engine.cluster.kernel.metrics));
   prepare?.(run);
@@ -50,6 +54,7 @@ export async function runSeed(seed: number, workloads: Workloads, prepare?: (run
   }
   sim.timeline.abandonWaits();
   for (const [what, count] of counters.flatMap((metrics) => [...metrics])) run.count(what, count);
+  run.count(`deployment: ${scenario.deployment}`);
   for (const name of scenario.workloads) run.count(`workload: ${name}`);
   const verdict = failure ? `breaks ${failure.promise} at ${sim.nowMs.toFixed(1)} ms: ${failure.message}` : 'passes';
   const report = () => `${JSON.stringify(scenario)}\n${sim.trace()}\nSeed ${seed} ${verdict}`;
@@ -58,17 +63,23 @@ export async function runSeed(seed: number, workloads: Workloads, prepare?: (run
 
 async function play(run: Run, activities: readonly Activity[]): Promise<void> {
   const { sim, scenario } = run;
-  const { voters, satellites, disks, leaseMs, maxStallMs } = scenario;
+  const { leaseMs, maxStallMs } = scenario;
   const actorOf = employ(run, activities);
   const nemesis = new Nemesis(run);
-  const common = { failureTimeoutMs: leaseMs, maxStallMs, ...addressesOf(run) };
+  const common = { failureTimeoutMs: leaseMs, maxStallMs };
   const options = (name: string) => Object.assign({}, common, ...activities.map((each) => each.options?.(name)));
-  await sim.startCluster({ voters, satellites, disks, options, ready: false });
+  await run.deployment.start(options);
 
   if (!scenario.roughStart) {
     let ready = 0;
     for (const { node } of run.machines) void node.ready().then(() => ready++);
-    await demand(run, 'form a cluster', FORMATION_BOUND, run.machines, () => ready === run.machines.length);
+    await demand(
+      run,
+      'form a cluster',
+      run.deployment.formationBound,
+      run.machines,
+      () => ready === run.machines.length,
+    );
     run.sheltering = true;
   }
   nemesis.unleash();
@@ -107,16 +118,4 @@ function employ(run: Run, activities: readonly Activity[]): (process: NodeProces
     run.sim.timeline.touch();
   });
   return (process) => actors.get(process)!;
-}
-
-function addressesOf({ scenario: { addressing, voters }, sim }: Run): NodeOptions {
-  if (addressing === 'plain') return {};
-  const nodes = voters.map((name, at) => {
-    sim.dns.set(`${name}.example`, [`10.1.0.${at + 1}`]);
-    return [
-      name,
-      addressing === 'host names' ? `${name}.example:7400` : [1, 2].map((net) => `10.${net}.0.${at + 1}:7400`),
-    ];
-  });
-  return { nodes: Object.fromEntries(nodes) };
 }

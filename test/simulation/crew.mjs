@@ -3,7 +3,8 @@ import { pathToFileURL } from 'node:url';
 import { isMainThread, parentPort, Worker, workerData } from 'node:worker_threads';
 
 /** A seed that takes this long is spinning without letting virtual time pass. */
-const STUCK_MS = 120_000;
+const STUCK_MS = 300_000;
+const MOST_SKIPPED = 100_000;
 
 /**
  * Hands `onOutcome` the outcome of each of `count` seeds, from `from` on, until it gives true or `signal` aborts.
@@ -17,7 +18,9 @@ export async function runSeeds({ bundle, from, count, jobs, signal, suits = () =
       let worker, seed, watchdog;
       const deal = () => {
         if (left-- <= 0 || signal.aborted) return resolve(worker.terminate());
-        while (!suits(next)) next++;
+        for (let skipped = 0; !suits(next); next++) {
+          if (++skipped > MOST_SKIPPED) throw new Error('No seed draws such a cluster with these workloads.');
+        }
         worker.postMessage((seed = next++));
         watchdog = setTimeout(() => replace('The seed does not end.'), STUCK_MS);
       };

@@ -2,6 +2,7 @@ import { splitAddress } from '../../src/core/address.js';
 import type { SimulatedMachine } from '../../src/testing/machine.js';
 import type { NodeProcess } from '../../src/testing/node-process.js';
 import { knowEachOther } from './durable-quorum.js';
+import { operate } from './operator.js';
 import type { Run } from './run.js';
 
 /** What a fault has to work with. */
@@ -56,7 +57,7 @@ export const FAULTS: Record<string, (strike: Strike) => void> = {
     const { run, victim } = strike;
     const operator = run.chance.shuffled(run.processes).find((other) => other.machine !== victim && !other.isHeldUp);
     if (!operator) return;
-    operate(run, operator, 'lock', victim);
+    administer(run, operator, 'lock', victim);
     const handicap = run.chance.pick(['isolation', 'one-way cut', 'partial split', 'small datagrams only', 'delay']);
     strike.atEnd(() => FAULTS[handicap](strike), run.chance.spread(0.1, 10));
     keepUnlocking(run, victim);
@@ -71,7 +72,7 @@ export const FAULTS: Record<string, (strike: Strike) => void> = {
     atEnd(
       () => {
         if (!operator.running || operator.isHeldUp) return;
-        operate(run, operator, 'lock', victim);
+        administer(run, operator, 'lock', victim);
         keepUnlocking(run, victim);
         atEnd(
           () => {
@@ -92,9 +93,9 @@ export const FAULTS: Record<string, (strike: Strike) => void> = {
       takeDown(strike, machine, strike.run.chance.spread(1, 1 + strike.durationMs));
     }
   },
-  exit({ victim, atEnd }) {
+  exit({ run, victim, atEnd }) {
     victim.exit();
-    atEnd(() => revive(victim));
+    atEnd(() => run.revive(victim));
   },
   leave({ run, victim }) {
     if (!victim.running || victim.process.isHeldUp) return;
@@ -123,11 +124,11 @@ export const FAULTS: Record<string, (strike: Strike) => void> = {
   },
   'lost disk'(strike) {
     // Always the same majority keeps its disks, or the cluster would be right to stop until an operator steps in.
-    const { voters, sheltered, disks } = strike.run.scenario;
+    const { voters, sheltered, disks, deployment } = strike.run.scenario;
     const keepers = sheltered.length > 0 ? sheltered : voters.slice(-1 - Math.floor(voters.length / 2));
     const machines = strike.run.machines.filter(({ name }) => keepers.includes(name) && voters.includes(name));
     const victim = strike.exposed.find(({ name }) => voters.includes(name) && !keepers.includes(name));
-    if (!disks || !victim || !knowEachOther(machines)) return;
+    if (deployment !== 'fixed' || !disks || !victim || !knowEachOther(machines)) return;
     takeDown(strike, victim);
     victim.disk.wipe();
   },
@@ -149,28 +150,24 @@ export function stageDuel({ run, atEnd }: Strike): void {
   const { sim, chance, leaseMs } = run;
   const rival = coordinatorOf(run);
   if (!rival || rival.isHeldUp) return;
-  const { machine, node } = rival;
+  const { machine } = rival;
   const others = othersThan(run, machine);
   machine.setClockRate(0.1);
   atEnd(() => machine.setClockRate(1), 3 * leaseMs);
   atEnd(sim.network.degrade({ delayMs: leaseMs * chance.between(0.02, 0.07) }, others, others), 3 * leaseMs);
   atEnd(sim.network.isolate(machine), leaseMs * chance.between(1, 1.6));
-  node.admin.configure(node.name, { lockCallbackTimeoutMs: 1 + chance.below(1000) }).catch(() => undefined);
-  sim.timeline.touch();
-}
-
-export function revive(machine: SimulatedMachine): void {
-  if (!machine.running) void machine.restart();
+  const settings = { lockCallbackTimeoutMs: 1 + chance.below(1000) };
+  operate(run, rival, 'configure', (node) => node.admin.configure(node.name, settings));
 }
 
 export function coordinatorOf(run: Run): NodeProcess | undefined {
-  return run.processes.find(({ engine }) => engine.cluster.coordinator.epoch !== undefined);
+  return run.processes.find(({ engine, node, config }) =>
+    config.arbiter ? node.status().coordinator === node.name : engine.cluster.coordinator.epoch !== undefined,
+  );
 }
 
-function operate(run: Run, { node }: NodeProcess, operation: 'lock' | 'unlock', { name }: SimulatedMachine): void {
-  run.note(node.name, `admin.${operation}('${name}')`);
-  node.admin[operation](name, { timeoutMs: run.leaseMs / 2 }).catch(() => undefined);
-  run.sim.timeline.touch();
+function administer(run: Run, process: NodeProcess, operation: 'lock' | 'unlock', { name }: SimulatedMachine): void {
+  operate(run, process, `${operation} ${name}`, (node) => node.admin[operation](name, { timeoutMs: run.leaseMs / 2 }));
 }
 
 /** To the end of the seed, since a lock whose call has timed out may take effect at any time. */
@@ -178,14 +175,14 @@ function keepUnlocking(run: Run, machine: SimulatedMachine): void {
   run.sim.timeline.after(run.leaseMs, () => {
     const { running, process, node, name } = machine;
     const isLocked = running && node.status().reason?.includes(`admin.unlock('${name}')`);
-    if (isLocked && !process.isHeldUp) operate(run, process, 'unlock', machine);
+    if (isLocked && !process.isHeldUp) administer(run, process, 'unlock', machine);
     keepUnlocking(run, machine);
   });
 }
 
-function takeDown({ atEnd }: Strike, machine: SimulatedMachine, durationMs?: number): void {
+function takeDown({ run, atEnd }: Strike, machine: SimulatedMachine, durationMs?: number): void {
   machine.crash();
-  atEnd(() => revive(machine), durationMs);
+  atEnd(() => run.revive(machine), durationMs);
 }
 
 function degrade({ run, victim, atEnd }: Strike, conditions: Parameters<Run['sim']['network']['degrade']>[0]): void {

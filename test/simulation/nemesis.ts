@@ -3,7 +3,7 @@ import { VOTERS } from '../../src/core/record/charter.js';
 import { noticesOf, writesTo } from '../../src/core/record/entry.js';
 import type { SimulatedMachine } from '../../src/testing/machine.js';
 import type { NodeProcess } from '../../src/testing/node-process.js';
-import { CLOCK_RATES, coordinatorOf, FAULTS, revive, stageDuel } from './faults.js';
+import { CLOCK_RATES, coordinatorOf, FAULTS, stageDuel } from './faults.js';
 import type { Run } from './run.js';
 
 /** Moments at which a fault does the most harm, and which random timing would hardly ever hit. */
@@ -46,9 +46,11 @@ export class Nemesis {
     if (!victim) return;
     // Most mistakes about leases need a fault that ends close to where a lease does.
     const durationMs = run.leaseMs * (chance.happens(0.4) ? chance.between(0.7, 1.4) : chance.spread(0.2, 6));
-    const kind = run.scenario.clocksHold || chance.happens(0.5) ? chance.pick(run.scenario.faults) : 'duel';
+    const special = Object.entries(run.scenario.clocksHold ? (run.deployment.faults ?? {}) : { duel: stageDuel });
+    const common = run.scenario.faults.map((kind) => [kind, FAULTS[kind]] as const);
+    const [kind, fault] = chance.pick(special.length > 0 && chance.happens(0.4) ? special : common);
     run.count(`fault: ${kind}`);
-    (kind === 'duel' ? stageDuel : FAULTS[kind])({
+    fault({
       run,
       victim,
       exposed: [victim, ...open.filter((machine) => machine !== victim)],
@@ -79,7 +81,7 @@ export class Nemesis {
         if (noticesOf(entry, VIEW_CHANGE).length > 0) spring('view');
       });
     // As a supervisor would.
-    node.on('close', () => this.#later(this.run.leaseMs * chance.spread(0.01, 3), () => revive(machine)));
+    node.on('close', () => this.#later(this.run.leaseMs * chance.spread(0.01, 3), () => this.run.revive(machine)));
   }
 
   #later(delayMs: number, act: () => void): void {

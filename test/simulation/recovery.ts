@@ -1,28 +1,30 @@
+import { sessionOf } from '../../src/node/session.js';
 import type { SimulatedMachine } from '../../src/testing/machine.js';
-import { knowEachOther } from './durable-quorum.js';
-import { revive } from './faults.js';
 import type { Run } from './run.js';
 
 // In L.
-/** From the healing until all the healed are ready, in one view of just themselves. */
-const MEMBERSHIP_BOUND = 12;
 const WORKLOAD_BOUND = 12;
 const PARTITION_BOUND = 12;
 const POLL = 0.25;
 
 /** The half of P6 that is about progress: heals a bare majority, or everyone, and demands that the cluster works. */
 export async function recover(run: Run, settle: (healed: SimulatedMachine[]) => Promise<unknown>): Promise<void> {
-  const { sim, chance, machines } = run;
+  const { sim, chance, machines, deployment } = run;
   run.calm = true;
   if (!run.scenario.clocksHold) for (const machine of machines) machine.setClockRate(1);
-  const majority = chance.happens(0.6) ? drawMajority(run) : undefined;
-  for (const healed of majority ? [majority, machines] : [machines]) {
+  const majority = chance.happens(0.6) ? deployment.drawSurvivors?.() : undefined;
+  for (const healed of majority && majority.length < machines.length ? [majority, machines] : [machines]) {
     run.note('test', `heals ${healed.map(({ name }) => name).join()}`);
     sim.network.heal();
-    healed.forEach(mend);
+    for (const machine of healed) mend(run, machine);
     for (const machine of machines) if (!healed.includes(machine)) keepOut(run, machine);
 
-    const tookMs = await demand(run, 'agree on a view of themselves', MEMBERSHIP_BOUND, healed, () => agree(healed));
+    const healedAtMs = sim.nowMs;
+    await demand(run, 'agree on a view of themselves', deployment.recoveryBound, healed, () => {
+      deployment.tend?.(sim.nowMs - healedAtMs);
+      return agree(healed);
+    });
+    const tookMs = sim.nowMs - healedAtMs;
     run.count(`recovery: within ${String(2 + 2 * Math.floor(tookMs / run.leaseMs / 2)).padStart(2)} L`);
     let settled = false;
     void settle(healed).then(
@@ -31,7 +33,7 @@ export async function recover(run: Run, settle: (healed: SimulatedMachine[]) => 
     );
     await demand(run, 'finish their work', WORKLOAD_BOUND, healed, () => settled);
   }
-  if (chance.happens(0.2)) {
+  if (run.scenario.deployment === 'fixed' && chance.happens(0.2)) {
     const voters = machines.filter(({ name }) => run.scenario.voters.includes(name));
     const isWhole = ({ node }: SimulatedMachine) =>
       node.partition.stable && node.partition.nodes.length === voters.length;
@@ -39,14 +41,14 @@ export async function recover(run: Run, settle: (healed: SimulatedMachine[]) => 
   }
 }
 
-/** Gives how long it took. */
+/** Breaks P6 unless `isDone` within `bound` times L. */
 export async function demand(
   run: Run,
   what: string,
   bound: number,
   healed: readonly SimulatedMachine[],
   isDone: () => boolean,
-): Promise<number> {
+): Promise<void> {
   const { sim, leaseMs } = run;
   const startMs = sim.nowMs;
   while (!isDone()) {
@@ -55,35 +57,25 @@ export async function demand(
       return `the healthy nodes did not ${what} within ${bound} L${states.join('')}`;
     });
     await sim.sleep(POLL * leaseMs);
-    healed.forEach(revive); // One that was leaving has closed by now.
+    for (const machine of healed) run.revive(machine); // One that was leaving has closed by now.
   }
-  return sim.nowMs - startMs;
 }
 
 function agree(healed: readonly SimulatedMachine[]): boolean {
   const [first] = healed.map(({ node }) => node.view);
-  return healed.every(({ node, process }) => {
+  return healed.every(({ node }) => {
     const { view } = node;
-    const { voter } = process.engine.cluster;
-    const counts = process.config.satellite || voter.ballots().length > 0;
+    const { counts } = sessionOf(node)!.status;
     const same = view?.number === first?.number && view?.generation === first?.generation;
     return counts && same && view?.members.length === healed.length;
   });
 }
 
-function drawMajority({ chance, machines, scenario }: Run): SimulatedMachine[] | undefined {
-  const { voters, sheltered, disks } = scenario;
-  const names = sheltered.length > 0 ? sheltered : chance.shuffled(voters).slice(0, Math.floor(voters.length / 2) + 1);
-  const majority = machines.filter(({ name }) => names.includes(name));
-  if (majority.length === machines.length) return undefined;
-  return !disks || knowEachOther(majority.filter(({ name }) => voters.includes(name))) ? majority : undefined;
-}
-
-function mend(machine: SimulatedMachine): void {
+function mend(run: Run, machine: SimulatedMachine): void {
   machine.disk.failing = false;
   machine.disk.syncMs = [0.5, 3];
   machine.resume();
-  revive(machine);
+  run.revive(machine);
 }
 
 function keepOut({ sim, chance, machines }: Run, machine: SimulatedMachine): void {

@@ -2,6 +2,7 @@ import type { Chance } from '../../src/testing/chance.js';
 import type { SimulatedMachine } from '../../src/testing/machine.js';
 import type { NodeProcess } from '../../src/testing/node-process.js';
 import { Simulator } from '../../src/testing/simulator.js';
+import type { Deploy, Deployment } from './deployment.js';
 import type { Scenario } from './scenario.js';
 
 export class Violation extends Error {
@@ -18,6 +19,8 @@ export class Violation extends Error {
 export class Run {
   readonly sim: Simulator;
   readonly chance: Chance;
+  readonly deployment: Deployment;
+  /** As configured. */
   readonly leaseMs: number;
   /** Set once the faults have ended: workloads should keep nobody waiting for long from then on. */
   calm = false;
@@ -28,11 +31,13 @@ export class Run {
   constructor(
     seed: number,
     readonly scenario: Scenario,
+    deploy: Deploy,
   ) {
     const { faithful, leaseMs } = scenario;
     this.sim = new Simulator({ seed, cipher: faithful ? 'real' : 'fake', copyBetweenThreads: faithful });
     this.chance = this.sim.chance.fork();
     this.leaseMs = leaseMs;
+    this.deployment = deploy(this);
   }
 
   get machines(): SimulatedMachine[] {
@@ -57,6 +62,12 @@ export class Run {
   /** Counts a path for the soak's report. */
   count(what: string, amount = 1): void {
     this.counts.set(what, (this.counts.get(what) ?? 0) + amount);
+  }
+
+  /** Starts the machine's node again unless it runs. */
+  revive(machine: SimulatedMachine): void {
+    if (machine.running) return;
+    machine.restart(this.deployment.changesFor?.(machine.name)).catch((error) => this.sim.timeline.fail(error));
   }
 
   onStart(listener: (process: NodeProcess) => void): void {

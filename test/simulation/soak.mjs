@@ -2,7 +2,7 @@ import { mkdtempSync, rmSync } from 'node:fs';
 import { availableParallelism, tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
-import { Command, InvalidArgumentError } from 'commander';
+import { Command, InvalidArgumentError, Option } from 'commander';
 import { bundleCampaign, ROOT } from './bundle.mjs';
 import { runSeeds } from './crew.mjs';
 import { wholeNumber } from './whole-number.mjs';
@@ -16,6 +16,15 @@ const options = new Command('soak')
   .option('--from <seed>', 'the first seed', wholeNumber(0), 1)
   .option('--jobs <count>', 'how many threads to use', wholeNumber(1), availableParallelism())
   .option('--workload <names...>', 'draw from these workloads only', [])
+  .addOption(
+    new Option('--deployment <kinds...>', 'skip the seeds of other kinds').choices([
+      'fixed',
+      'reconfigured',
+      'elastic',
+      'tiebreaker',
+      'authority',
+    ]),
+  )
   .option('--seed <seed>', 'replay one seed and print its trace', wholeNumber(0))
   .option('--messages <from-to>', 'with --seed, also trace each message between these times in ms', timeSpan)
   .parse()
@@ -44,6 +53,8 @@ async function replay(bundle) {
 }
 
 async function soak(bundle) {
+  const { drawScenario, workloads } = await import(pathToFileURL(bundle).href);
+  const suits = (seed) => options.deployment?.includes(drawScenario(seed, workloads).deployment) ?? true;
   const stop = new AbortController();
   for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => stop.abort());
   const paths = new Map();
@@ -59,7 +70,7 @@ async function soak(bundle) {
   const ticker = setInterval(() => console.log(progress()), PROGRESS_MS);
 
   await runSeeds(
-    { ...options, count: options.seeds, bundle, signal: stop.signal },
+    { ...options, count: options.seeds, bundle, suits, signal: stop.signal },
     ({ seed, failure, counts, ...outcome }) => {
       done++;
       simulatedMs += outcome.simulatedMs;
@@ -77,7 +88,7 @@ async function soak(bundle) {
   for (const [path, [seeds, times]] of [...paths].sort(([one], [other]) => (one < other ? -1 : 1))) {
     console.log(`${path.padEnd(44)}${String(seeds).padStart(9)}${String(Math.round(times)).padStart(15)}`);
   }
-  console.log(`\n${progress()}; seeds ${options.from} to ${options.from + done - 1}`);
+  console.log(`\n${progress()}; from seed ${options.from}`);
   if (failed.length > 0) {
     const only = options.workload.length > 0 ? ` --workload ${options.workload.join(' ')}` : '';
     console.log(`Failed: ${failed.slice(0, 200).join(' ')}\nReplay with: npm run soak -- --seed ${failed[0]}${only}`);

@@ -9,6 +9,8 @@ export interface Workload {
   readonly evicts?: boolean;
   /** Set if it also runs where `scenario.clocksHold` is false, and then checks nothing that rests on clock rates. */
   readonly clockless?: boolean;
+  /** Set if it also runs in deployments other than `fixed`, where the voters and L may change. */
+  readonly portable?: boolean;
   /** Called once for each seed, before any node starts. */
   begin(run: Run): Activity;
 }

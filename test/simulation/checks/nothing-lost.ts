@@ -1,4 +1,6 @@
 import { encode } from '../../../src/core/codec.js';
+import { VIEW_CHANGE } from '../../../src/core/membership/members.js';
+import { noticesOf } from '../../../src/core/record/entry.js';
 import { sessionOf } from '../../../src/node/session.js';
 import type { Run } from '../run.js';
 
@@ -7,23 +9,31 @@ import type { Run } from '../run.js';
  * again, which the healed cluster is bound to do.
  */
 export function checkNothingLost(run: Run): void {
-  const generations = new Map<number, Map<number, { bytes: Buffer; witness: string }>>();
+  const generations = new Map<number, Map<string, { bytes: Buffer; witness: string }>>();
+  const durable = run.scenario.disks || run.scenario.deployment === 'authority';
   run.onStart(({ engine, node }) => {
     const { kernel, record } = engine.cluster;
     kernel.signals.on('entry', (entry) => {
-      if (!record.complete) return;
       const committed = generations.get(record.generation) ?? new Map();
       generations.set(record.generation, committed);
-      run.check(!run.scenario.disks || generations.size === 1, 'P5', () => `${node.name} gave up a record on disk`);
+      run.check(!durable || generations.size === 1, 'P5', () => `${node.name} gave up a record that was on disk`);
 
-      const bytes = Buffer.from(encode([entry.wallMs, entry.writes, entry.notices]));
-      const first = committed.get(entry.index);
-      if (!first) return void committed.set(entry.index, { bytes, witness: node.name });
-      run.check(
-        first.bytes.equals(bytes),
-        'P5',
-        () => `${node.name} committed another entry ${entry.index} than ${first.witness} had`,
-      );
+      // Only voters get the whole of an entry.
+      const parts = {
+        outline: noticesOf(entry, VIEW_CHANGE),
+        ...(record.complete && { whole: [entry.writes, entry.notices] }),
+      };
+      for (const [part, content] of Object.entries(parts)) {
+        const bytes = Buffer.from(encode([entry.wallMs, content]));
+        const key = `${part} of ${entry.index}`;
+        const first = committed.get(key) ?? { bytes, witness: node.name };
+        committed.set(key, first);
+        run.check(
+          first.bytes.equals(bytes),
+          'P5',
+          () => `${node.name} committed another entry ${entry.index} than ${first.witness} had`,
+        );
+      }
     });
 
     let generation = 0;
