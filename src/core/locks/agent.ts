@@ -8,13 +8,15 @@ import { grantedAs, writes, type Mode, type ModeSet } from './modes.js';
 import {
   BLOCKING,
   CREDIT,
+  opsOf,
   RELEASED_ALL,
   REQUEST,
-  SLOT_PAGE,
+  toBatch,
   UNCACHED,
   type ApplicationOp,
-  type Batch,
   type EngineOp,
+  type LockCommand,
+  type LockEvent,
 } from './port.js';
 import { NO_SLOT, Slots } from './slots.js';
 import {
@@ -79,7 +81,7 @@ export class Agent {
     readonly incarnation: number,
     private readonly cluster: Cluster,
     private readonly channel: Channel<LockMessage>,
-    private readonly emit: (batch: Batch<EngineOp>) => void,
+    private readonly emit: (event: LockEvent) => void,
     private readonly flushing: Timer,
   ) {}
 
@@ -100,7 +102,9 @@ export class Agent {
     this.flushing.soon();
   }
 
-  command(ops: readonly ApplicationOp[]): void {
+  command(body: LockCommand[1]): void {
+    if (body instanceof SharedArrayBuffer) return void this.#slots.addPage(body);
+    const ops = opsOf(body);
     for (const op of ops) this.#obey(op);
     this.#uncredited += ops.length;
     this.flushing.soon();
@@ -124,7 +128,7 @@ export class Agent {
       this.#uncredited = 0;
     }
     if (this.#events.length === 0) return;
-    this.emit([this.incarnation, this.#events]);
+    this.emit([this.incarnation, toBatch(this.#events)]);
     this.#events = [];
   }
 
@@ -162,8 +166,6 @@ export class Agent {
       }
       case LOWER:
         return this.#lower(op);
-      case SLOT_PAGE:
-        return void this.#slots.addPage(op[1]);
       case RELEASED_ALL:
         return this.#sayParting(true);
     }

@@ -4,6 +4,8 @@ export const LOCK_LIMITS = {
   keyLength: 4096,
   /** Held, awaited and cached. */
   claimsPerNode: 2 ** 21,
+  /** The cache's size until names come back that it had no room for. */
+  firstCachedLocks: 1024,
   permits: 1_000_000,
   /** Names that nobody claims, kept for their value or for their failed holder. */
   dormantNames: 65_536,

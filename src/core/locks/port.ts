@@ -1,5 +1,6 @@
 // What the application's thread and its engine say about locks. Operations that the engine only passes on keep the
 // form that they have on the wire.
+import { decode, encode } from '../codec.js';
 import type { Mode, ModeSet } from './modes.js';
 import type { CONVERT, GRANTED, LOWER, Op, Page, REFUSED, RELEASE, Terms } from './wire.js';
 
@@ -7,17 +8,15 @@ export const LOCKS_PORT = 'locks';
 export const QUERY_PORT = 'lock-query';
 
 export const REQUEST = 20;
-export const SLOT_PAGE = 21;
 /** `leave()` has released every lock. */
-export const RELEASED_ALL = 22;
-export const BLOCKING = 23;
+export const RELEASED_ALL = 21;
+export const BLOCKING = 22;
 /** The engine has given up a cached claim. */
-export const UNCACHED = 24;
-export const CREDIT = 25;
+export const UNCACHED = 23;
+export const CREDIT = 24;
 
 export type ApplicationOp =
   | readonly [typeof REQUEST, claim: number, key: string, mode: Mode, terms: Terms | null, slot: number]
-  | readonly [typeof SLOT_PAGE, page: SharedArrayBuffer]
   | readonly [typeof RELEASED_ALL]
   | Op<typeof RELEASE | typeof CONVERT | typeof LOWER>;
 
@@ -27,7 +26,21 @@ export type EngineOp =
   | readonly [typeof CREDIT, ops: number]
   | Op<typeof GRANTED | typeof REFUSED>;
 
-export type Batch<Item> = readonly [incarnation: number, ops: readonly Item[]];
+export type Batch<Item> = readonly Item[] | Uint8Array;
+/** The buffer is one more page of slots. */
+export type LockCommand = readonly [incarnation: number, body: Batch<ApplicationOp> | SharedArrayBuffer];
+export type LockEvent = readonly [incarnation: number, body: Batch<EngineOp>];
+
+/** From this many small arrays on, MessagePack beats the structured clone between threads. */
+const PACKED_OPS = 8;
+
+export function toBatch<Item>(ops: readonly Item[]): Batch<Item> {
+  return ops.length < PACKED_OPS ? ops : new Uint8Array(encode(ops));
+}
+
+export function opsOf<Item>(batch: Batch<Item>): readonly Item[] {
+  return ArrayBuffer.isView(batch) ? (decode(batch) as Item[]) : batch;
+}
 
 export type QueryCommand =
   | { readonly type: 'open'; readonly query: number; readonly scope: string; readonly prefix: string }

@@ -3,7 +3,7 @@ import type { Channel } from '../post.js';
 import { Agent } from './agent.js';
 import { Chores } from './chores.js';
 import { LockEpoch, UNBLEMISHED } from './lock-epoch.js';
-import { LOCKS_PORT, type ApplicationOp, type Batch, type EngineOp } from './port.js';
+import { LOCKS_PORT, type LockCommand, type LockEvent } from './port.js';
 import { Queries } from './queries.js';
 import { TOKEN_CEILING } from './tokens.js';
 import { isLockMessage, TO_COORDINATOR, type LockMessage } from './wire.js';
@@ -31,8 +31,8 @@ export function serveLocks(cluster: Cluster): void {
 
   const agentFlushing = kernel.timer(() => agent?.flush());
   const queries = new Queries(cluster, channel, () => agent?.flush());
-  const emit = kernel.port<Batch<EngineOp>>(LOCKS_PORT, (batch: Batch<ApplicationOp>) => {
-    if (batch[0] === agent?.incarnation) agent.command(batch[1]);
+  const emit = kernel.port<LockEvent>(LOCKS_PORT, ([incarnation, body]: LockCommand) => {
+    if (incarnation === agent?.incarnation) agent.command(body);
   });
   const report = (): void => member.contact && agent?.reportTo(member.contact);
   signals.on('contact', report).on('joined', () => {

@@ -3,11 +3,12 @@ import {
   BLOCKING,
   CREDIT,
   LOCKS_PORT,
+  opsOf,
   RELEASED_ALL,
   UNCACHED,
-  type ApplicationOp,
-  type Batch,
   type EngineOp,
+  type LockCommand,
+  type LockEvent,
 } from '../../core/locks/port.js';
 import { TOKEN_CEILING } from '../../core/locks/tokens.js';
 import { GRANTED, REFUSED, type Op } from '../../core/locks/wire.js';
@@ -37,8 +38,8 @@ export class Broker {
   #ceiling = 0;
 
   constructor(readonly session: Session) {
-    const send = session.port<Batch<ApplicationOp>>(LOCKS_PORT, (batch: Batch<EngineOp>) => {
-      for (const op of batch[1]) if (batch[0] === this.#holdings?.incarnation) this.#onEvent(this.#holdings, op);
+    const send = session.port<LockCommand>(LOCKS_PORT, ([incarnation, batch]: LockEvent) => {
+      for (const op of opsOf(batch)) if (incarnation === this.#holdings?.incarnation) this.#onEvent(this.#holdings, op);
     });
     this.#pacer = new Pacer(session.platform);
     const { signals } = session;
@@ -46,7 +47,7 @@ export class Broker {
     signals.on('joined', () => {
       if (!session.incarnation) return;
       const { id, deadline } = session.incarnation;
-      this.#holdings = new Holdings(session, id, deadline, new Uplink((ops) => send([id, ops])));
+      this.#holdings = new Holdings(session, id, deadline, new Uplink((body) => send([id, body])));
       for (const pending of this.#unsent) this.#holdings.ask(pending);
       this.#unsent.clear();
     });

@@ -1,12 +1,12 @@
 import type { Deadline } from '../../core/deadline.js';
-import { LIMITS } from '../../core/limits.js';
 import { LOCK_LIMITS } from '../../core/locks/limits.js';
 import { conflict, grantedAs, writes } from '../../core/locks/modes.js';
-import { REQUEST, SLOT_PAGE } from '../../core/locks/port.js';
+import { REQUEST } from '../../core/locks/port.js';
 import { NO_SLOT, Slots } from '../../core/locks/slots.js';
 import { LOWER, RELEASE, type Legacy } from '../../core/locks/wire.js';
 import type { Session } from '../session.js';
 import { Awaited } from './awaited.js';
+import { CacheSize } from './cache-size.js';
 import { Claim, isCacheable, type Pending, type Request } from './claim.js';
 import type { Uplink } from './uplink.js';
 
@@ -15,6 +15,7 @@ export class Holdings {
   readonly claims = new Map<number, Claim>();
   /** By key, oldest first. */
   readonly #cache = new Map<string, Claim>();
+  readonly #cacheSize = new CacheSize();
   readonly #awaited = new Awaited();
   readonly #slots = new Slots();
   readonly #freeSlots: number[] = [];
@@ -55,6 +56,7 @@ export class Holdings {
     pending.claim = claim;
     this.claims.set(claim.id, claim);
     this.#awaited.add(key, mode);
+    this.#cacheSize.noteMiss(key);
     // Not waiting for the recall saves a round trip. Coming second keeps the name, and so its version, in the table.
     const cached = this.#cache.get(key);
     this.uplink.add([REQUEST, claim.id, key, mode, terms, slot]);
@@ -86,7 +88,7 @@ export class Holdings {
       claim.suspect = null;
     }
     if (claim.cached) return;
-    if (this.#cache.size >= LIMITS.cachedLocks) this.#evictOldest();
+    if (this.#cache.size >= this.#cacheSize.names) this.#evictOldest();
     this.#cache.set(claim.key, claim);
     claim.cached = true;
   }
@@ -115,7 +117,8 @@ export class Holdings {
   /** Many at once, since finding the oldest entry of a map means stepping over those that were deleted. */
   #evictOldest(): void {
     for (const claim of this.#cache.values()) {
-      if (this.#cache.size <= LIMITS.cachedLocks - LOCK_LIMITS.batchOps / 2) return;
+      if (this.#cache.size <= this.#cacheSize.names - LOCK_LIMITS.batchOps / 2) return;
+      this.#cacheSize.noteEviction(claim.key);
       this.#evict(claim);
     }
   }
@@ -123,7 +126,7 @@ export class Holdings {
   #takeSlot(): number {
     const free = this.#freeSlots.pop();
     if (free !== undefined) return free;
-    if (this.#usedSlots === this.#slots.size) this.uplink.add([SLOT_PAGE, this.#slots.addPage()]);
+    if (this.#usedSlots === this.#slots.size) this.uplink.send(this.#slots.addPage());
     return this.#usedSlots++;
   }
 }

@@ -1,6 +1,6 @@
 import { LOCK_LIMITS } from '../../core/locks/limits.js';
 import { Outbox } from '../../core/locks/outbox.js';
-import type { ApplicationOp } from '../../core/locks/port.js';
+import { toBatch, type ApplicationOp, type LockCommand } from '../../core/locks/port.js';
 
 const RESOLVED = Promise.resolve();
 
@@ -12,7 +12,7 @@ export class Uplink {
   #credit: number = LOCK_LIMITS.uncreditedOps;
   #scheduled = false;
 
-  constructor(private readonly send: (ops: ApplicationOp[]) => void) {}
+  constructor(readonly send: (body: LockCommand[1]) => void) {}
 
   get congested(): boolean {
     return this.#credit <= 0;
@@ -36,7 +36,7 @@ export class Uplink {
       const ops = this.#outbox.take();
       if (!ops) return;
       this.#credit -= ops.length;
-      this.send(ops);
+      this.send(toBatch(ops));
     }
   };
 }

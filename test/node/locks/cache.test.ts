@@ -81,3 +81,19 @@ test(
     ).toBe(2 / 64);
   }, FIVE),
 );
+
+test(
+  'the cache grows to fit names that keep coming back',
+  story(async ({ sim, coordinator, one }) => {
+    const counted = countMessages(sim, [coordinator]);
+    const round = async () => {
+      counted.messages = 0;
+      for (let start = 0; start < 3000; start += 100) {
+        await Promise.all(Array.from({ length: 100 }, (_, at) => cycle(one, `name ${start + at}`)));
+      }
+      await sim.advance(5);
+      return counted.messages > 0;
+    };
+    expect([await round(), await round(), await round()]).toEqual([true, true, false]);
+  }),
+);

@@ -1,0 +1,29 @@
+import { hashText } from '../../core/hash.js';
+import { LIMITS } from '../../core/limits.js';
+import { LOCK_LIMITS } from '../../core/locks/limits.js';
+
+/** A miss vouches for a few more names than itself, since the record of evictions overwrites some. */
+const GROWTH_PER_MISS = 4;
+
+/**
+ * How many names the cache keeps. A name that is used once is only a burden there, to every table that has it and to a
+ * new coordinator, so the cache starts small and grows when a name that it gave up is asked for again.
+ */
+export class CacheSize {
+  names: number = LOCK_LIMITS.firstCachedLocks;
+  /** Hashes of evicted keys, each at a place that follows from it. */
+  #evicted: Uint32Array | undefined;
+
+  noteEviction(key: string): void {
+    const hash = hashText(key);
+    (this.#evicted ??= new Uint32Array(LIMITS.cachedLocks))[hash % LIMITS.cachedLocks] = hash;
+  }
+
+  noteMiss(key: string): void {
+    if (!this.#evicted) return;
+    const hash = hashText(key);
+    if (this.#evicted[hash % LIMITS.cachedLocks] !== hash) return;
+    this.#evicted[hash % LIMITS.cachedLocks] = 0;
+    this.names = Math.min(this.names + GROWTH_PER_MISS, LIMITS.cachedLocks);
+  }
+}
