@@ -212,6 +212,7 @@ export class HeldLock implements Lock {
     // Between 'shared' and 'concurrent-write' it goes by way of the mode above both, so that the old one stays safe to
     // use until this thread has heard of the new one.
     const asked = covers(mode, this.#mode) ? mode : PROTECTED_WRITE;
+    this.#restate(); // The new token must pass any that the claim has counted in the cache.
     this.#claim.holdings.uplink.add([CONVERT, this.#claim.id, ticket, asked, 0]);
   }
 
@@ -238,6 +239,10 @@ export class HeldLock implements Lock {
   /** The grant may be on its way, so the old mode is named and not merely kept. */
   #abandonConversion(): void {
     this.#conversion = undefined;
+    this.#restate();
+  }
+
+  #restate(): void {
     this.#claim.holdings.uplink.add([LOWER, this.#claim.id, this.#mode, this.token, null]);
   }
 

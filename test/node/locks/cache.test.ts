@@ -97,3 +97,14 @@ test(
     expect([await round(), await round(), await round()]).toEqual([true, true, false]);
   }),
 );
+
+test(
+  'a lock from the cache that converts up gets a token above all that it has counted',
+  story(async ({ one }) => {
+    for (let count = 0; count < 50; count++) await cycle(one, 'x', 'shared');
+    const lock = await one.locks.acquire('x', { mode: 'shared' });
+    const { token } = lock;
+    await lock.convert('exclusive');
+    expect(lock.token).toBeGreaterThan(token);
+  }),
+);

@@ -134,6 +134,14 @@ export default {
       const start = chance.below(6);
       const range = name === 'file' && chance.happens(0.7) ? { start, end: start + 1 + chance.below(3) } : undefined;
       const options = { mode: modeFor(name), range, ...(chance.happens(0.3) && patience()) };
+      // A burst lets a cached lock count ahead of the coordinator.
+      for (let burst = chance.happens(0.3) ? 6 : 0; burst > 0; burst--) {
+        const lock = await tolerating(locks.acquire(name, options));
+        if (!lock) return;
+        ledger.enter(actor, name, lock, range);
+        ledger.finish(lock);
+        await lock.release();
+      }
       for (let again = true; again; again = !run.calm && chance.happens(0.3)) {
         const lock = await tolerating(
           chance.happens(0.15) ? locks.tryAcquire(name, options) : locks.acquire(name, options),
