@@ -55,9 +55,11 @@ class Succession {
   }
 }
 
+/** By target: the last step of each operation whose end a tracker has yet to hear of. */
+type OpenSteps = Map<string, { readonly text: string; readonly timed: boolean }>;
+
 /** Checks the callbacks of one tracker, which asks for every step. */
-function follower(run: Run, name: string, callbacks: Succession) {
-  const steps = new Map<string, { readonly text: string; readonly timed: boolean }>();
+function follower(run: Run, name: string, callbacks: Succession, steps: OpenSteps) {
   const invocations = new Set<bigint>();
   let viewNumber = 0n;
   let position = 0;
@@ -123,11 +125,14 @@ export default {
     const callbacks = new Succession(run, 'CLM same callbacks');
     const notifications = new Succession(run, 'CLM same notifications');
     const hooked = chance.happens(0.5);
+    const openSteps = new Map<Actor, OpenSteps>();
     const openCalls = new Map<object, Actor>();
 
     function track(actor: Actor): void {
       const { name, node } = actor;
-      const follow = follower(run, name, callbacks);
+      const steps: OpenSteps = new Map();
+      openSteps.set(actor, steps);
+      const follow = follower(run, name, callbacks, steps);
       // Dispatched in the view's own turn, so that the generation is that of the callback.
       let generation = '';
       const handle = clm.saClmInitialize_4(
@@ -249,12 +254,13 @@ export default {
         listen(actor);
         await Promise.all([operate(actor), unlockItself(actor)]);
       },
-      /** Every call and every operation ends, no shutdown is left half done, and every fence that can be run is. */
+      /** Every call and operation ends, its trackers hear so, and every fence that can be run is. */
       async settle(actors) {
         const isBusy = (actor: Actor) => {
           const tables = tablesOf(actor);
           return (
             [...openCalls.values()].includes(actor) ||
+            openSteps.get(actor).size > 0 ||
             tables.rows(OPERATIONS).size > 0 ||
             names.some((name) => nodeRow(tables, name).state === 'shuttingDown') ||
             [...tables.rows(FENCES).values()].some((lost) =>
