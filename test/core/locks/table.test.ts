@@ -107,7 +107,10 @@ test('the table grants, refuses and recalls as a plain model of the rules does',
         model.want(fresh, mode);
         if (kind === 'ask') table.request(fresh.real, mode, 0);
         else expect(table.attempt(fresh.real, mode) === undefined).toBe(model.mayGo(fresh));
-        if (kind === 'try' && !model.mayGo(fresh)) (drop(fresh), seen.refusals++);
+        if (kind === 'try' && !model.mayGo(fresh)) {
+          drop(fresh);
+          seen.refusals++;
+        }
       } else if (kind === 'release' && one) {
         drop(one);
       } else if (kind === 'lower' && one?.held !== undefined && atLeast(one.held, mode)) {
@@ -116,7 +119,10 @@ test('the table grants, refuses and recalls as a plain model of the rules does',
       } else if (kind === 'convert' && one?.held !== undefined && one.wants === undefined && atLeast(mode, one.held)) {
         model.want(one, mode);
         const deadlocked = model.reaches(one, one);
-        if (deadlocked) ((one.wants = undefined), seen.deadlocks++);
+        if (deadlocked) {
+          one.wants = undefined;
+          seen.deadlocks++;
+        }
         table.convert(one.real, mode, 0);
         expect(sent.some(([code]) => code === REFUSED)).toBe(deadlocked);
         if (one.real.waiting) seen.conversionsQueued++;

@@ -8,7 +8,10 @@ test(
     const take = (node) => semaphore(node, 'pool', 2).acquire();
     const [mine] = [await take(one), await take(two)];
     const waits = [];
-    for (const node of [coordinator, one, coordinator]) (waits.push(watch(take(node))), await sim.advance(5));
+    for (const node of [coordinator, one, coordinator]) {
+      waits.push(watch(take(node)));
+      await sim.advance(5);
+    }
     const counted = countMessages(sim, [coordinator, one, two]);
     await sim.advance(2 * L);
     expect([counted.messages, await isFree(one.locks, 'pool')]).toEqual([0, true]);

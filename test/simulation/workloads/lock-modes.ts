@@ -163,7 +163,10 @@ export default {
       const locks = (await tolerating(actor.node.locks.acquireAll(names, options))) ?? [];
       for (const lock of locks) ledger.enter(actor, lock.name, lock);
       await linger(actor);
-      for (const lock of locks) (ledger.finish(lock), void lock.release());
+      for (const lock of locks) {
+        ledger.finish(lock);
+        void lock.release();
+      }
     }
 
     async function list({ name, node }: Actor): Promise<void> {
