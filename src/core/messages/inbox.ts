@@ -68,7 +68,8 @@ export class Inbox {
   onMark(mark: Mark): void {
     if (mark.sender === 0) {
       this.#ordered.takenBytes = mark.takenBytes;
-      return this.#checkBehind();
+      this.#checkBehind();
+      return;
     }
     const flow = this.#flows.get(keyOf(mark));
     if (!flow) return;

@@ -141,11 +141,17 @@ export class Outbox {
 
   #start(message: Outgoing): void {
     const { to } = message;
-    if (to === 'ordered') return this.#ordered.push(message);
+    if (to === 'ordered') {
+      this.#ordered.push(message);
+      return;
+    }
     const members = this.cluster.record.tables.rows(MEMBERS);
     const named = to === 'all' ? undefined : members.get(to.name);
     const receivers = to === 'all' ? [...members.values()] : named?.incarnation === to.incarnation ? [named] : [];
-    if (receivers.length === 0) return this.emit({ type: 'sent', id: message.id, arrived: false });
+    if (receivers.length === 0) {
+      this.emit({ type: 'sent', id: message.id, arrived: false });
+      return;
+    }
     const parcel = { message, asOf: this.#asOf, receiversLeft: receivers.length, arrived: true };
     for (const receiver of receivers) {
       const flow = this.#flows.get(receiver.incarnation) ?? this.#open(message.incarnation, receiver);

@@ -41,7 +41,10 @@ export class Sequencer {
 
   receive(from: Peer, message: MessageOf<'order' | 'behind'>): void {
     const { coordinator, kernel } = this.cluster;
-    if (message.type === 'order') return this.#intake.add(from, message.incarnation, message.number, message);
+    if (message.type === 'order') {
+      this.#intake.add(from, message.incarnation, message.number, message);
+      return;
+    }
     if (coordinator.epoch === undefined) return;
     if (message.behind) {
       kernel.count('ordered_messages_held');

@@ -17,16 +17,22 @@ export function serveMessages(cluster: Cluster): void {
       case 'data':
       case 'probe': {
         const to = message.lane.receiverBoot;
-        return to === post.self.boot ? inbox.receive(message) : relay(to, message);
+        if (to === post.self.boot) inbox.receive(message);
+        else relay(to, message);
+        return;
       }
       case 'ack':
       case 'missing': {
         const to = message.lane.senderBoot;
-        return to === post.self.boot ? outbox.receive(message) : relay(to, message);
+        if (to === post.self.boot) outbox.receive(message);
+        else relay(to, message);
+        return;
       }
       case 'order':
-      case 'behind':
-        return sequencer.receive(from, message);
+      case 'behind': {
+        sequencer.receive(from, message);
+        return;
+      }
     }
   });
   const emit = kernel.port<MessagesEvent>(MESSAGES_PORT, (command: MessagesCommand) =>

@@ -96,14 +96,18 @@ class Exchange {
       case 'set': {
         const { provider, name, value, wallMs } = command;
         const state = { boot, provider, revision: ++this.#revision, node, name, value, wallMs };
-        return this.#own.put(keyOf(state), state);
+        this.#own.put(keyOf(state), state);
+        return;
       }
-      case 'withdraw':
-        return this.#own.put(keyOf({ boot, provider: command.provider }), undefined);
+      case 'withdraw': {
+        this.#own.put(keyOf({ boot, provider: command.provider }), undefined);
+        return;
+      }
       case 'observe': {
         const { name, observed } = command;
         this.#toApplication.want(name, observed);
-        return this.#want(false, observed ? [name] : [], observed ? [] : [name]);
+        this.#want(false, observed ? [name] : [], observed ? [] : [name]);
+        return;
       }
       case 'taken':
         this.#applicationBusy = false;
@@ -116,7 +120,8 @@ class Exchange {
         const origin = this.#origins.get(boot) ?? { name, states: this.#newSet() };
         if (!this.#origins.has(boot)) this.#reviewing.soon();
         this.#origins.set(boot, origin);
-        return origin.states.apply(message.update);
+        origin.states.apply(message.update);
+        return;
       }
       case 'passed':
         if (boot === this.#followed) this.#passed.apply(message.update);
@@ -126,7 +131,8 @@ class Exchange {
         const feed = this.#toSatellites.get(boot);
         for (const added of message.added) feed?.want(added, true);
         for (const removed of message.removed) feed?.want(removed, false);
-        return this.#sending.soon();
+        this.#sending.soon();
+        return;
       }
     }
   }

@@ -68,7 +68,10 @@ export class Reader {
     this.#clients.set(incarnation, client);
     const { id } = request;
     if (request.type === 'cancel') return void client.reads.delete(id);
-    if (request.type === 'more') return this.#makeDue(client, id);
+    if (request.type === 'more') {
+      this.#makeDue(client, id);
+      return;
+    }
     const { watches, readsInFlight, listingsInFlight } = SERVICE_LIMITS;
     if (client.reads.size >= watches + readsInFlight + listingsInFlight) return;
     client.reads.set(id, request);
@@ -130,23 +133,28 @@ export class Reader {
       case 'get': {
         const row = tables.get(VALUES, read.key);
         const rest: Change[] = row ? [[read.key, row[0], row[1]]] : [];
-        return this.#answer(client, { type: 'listing', id, moment: this.#now(), rest });
+        this.#answer(client, { type: 'listing', id, moment: this.#now(), rest });
+        return;
       }
       case 'list': {
         const rest: Change[] = [];
         const rows = tables.rows(VALUES);
         for (const [key, row] of rows) if (key.startsWith(read.prefix)) rest.push([key, row[0], row[1]]);
         this.#stepBytes += rows.size * SCAN_BYTES_PER_KEY;
-        return this.#answer(client, { type: 'listing', id, moment: this.#now(), rest });
+        this.#answer(client, { type: 'listing', id, moment: this.#now(), rest });
+        return;
       }
       case 'listing': {
         const changes = this.#takePage(read.rest);
         const last = read.rest.length === 0;
         if (!last) client.reads.set(id, read);
-        return this.reply(client.boot, client.incarnation, { type: 'page', id, changes, ...read.moment, last });
+        this.reply(client.boot, client.incarnation, { type: 'page', id, changes, ...read.moment, last });
+        return;
       }
-      case 'poll':
-        return this.#answerPoll(client, read);
+      case 'poll': {
+        this.#answerPoll(client, read);
+        return;
+      }
     }
   }
 
@@ -164,7 +172,8 @@ export class Reader {
     const entries = after.generation === record.generation ? record.entriesAfter(after.index) : undefined;
     if (!entries) {
       kernel.count('watches_resynchronised');
-      return this.reply(boot, incarnation, { type: 'gap', id });
+      this.reply(boot, incarnation, { type: 'gap', id });
+      return;
     }
     const changes: Change[] = [];
     let { index } = after;

@@ -65,7 +65,10 @@ export class Reads {
     if (!read) return;
     if (answer.type === 'page') {
       read.pages.push(answer.changes);
-      if (!answer.last) return this.send({ type: 'more', id: answer.id });
+      if (!answer.last) {
+        this.send({ type: 'more', id: answer.id });
+        return;
+      }
     }
     this.#release(read);
     read.done(answer.type === 'page' ? ({ ...answer, changes: read.pages.flat() } satisfies Page) : answer);

@@ -73,11 +73,18 @@ export class Watch implements AsyncIterableIterator<StoreChange> {
 
   #start(): void {
     this.#started = true;
-    if (this.signal?.aborted) return this.#onAbort();
-    if (this.session.closing) return this.end({ error: this.session.closedError() });
+    if (this.signal?.aborted) {
+      this.#onAbort();
+      return;
+    }
+    if (this.session.closing) {
+      this.end({ error: this.session.closedError() });
+      return;
+    }
     if (this.running.size >= SERVICE_LIMITS.watches) {
       const message = `A node runs at most ${SERVICE_LIMITS.watches} watches. End some, or watch a shorter prefix once.`;
-      return this.end({ error: new ClusterError('LIMIT', message) });
+      this.end({ error: new ClusterError('LIMIT', message) });
+      return;
     }
     this.running.add(this);
     this.signal?.addEventListener('abort', this.#onAbort);
