@@ -110,6 +110,17 @@ test('a blocked receiver does not hold up sends to another', () =>
     expect(await codeOf(stuck)).toBe('TIMEOUT');
   }));
 
+test('a flood of ordered messages waits for a slow member, and does not push it out', () =>
+  simulate({ voters: ['a'], satellites: ['s'], copyBetweenThreads: false }, async (sim, { a, s }) => {
+    const lock = await s.locks.acquire('ledger');
+    let received = 0;
+    s.messages.subscribe('topic', () => received++);
+    sim.network.degrade({ delayMs: 30 });
+    await Promise.all(range(20).map(() => a.messages.broadcast('topic', new Uint8Array(1e6), { ordered: true })));
+    await sim.until(() => received === 20 || !lock.held);
+    expect(lock.held).toBe(true);
+  }));
+
 test('a send to a node that fails rejects, a broadcast resolves, and the next incarnation gets neither', () =>
   simulate({}, async (sim, { a, c }) => {
     const inbox = inboxOf(c);
