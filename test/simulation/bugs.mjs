@@ -21,7 +21,7 @@ export const BUGS = {
     'this.kernel.nowMs + remainderMs',
     'this.kernel.nowMs',
   ]),
-  'a voter grants after the revoke': bug({ faults: ['admin lock'] }, [
+  'a voter grants after the revoke': bug({ faults: ['admin lock unheard of'] }, [
     'core/membership/grantor.ts',
     ' || revoked !== null) return null',
     ') return null',

@@ -1,4 +1,6 @@
 import { splitAddress } from '../../src/core/address.js';
+import { MEMBERS } from '../../src/core/membership/members.js';
+import type { Draft } from '../../src/core/record/draft.js';
 import type { SimulatedMachine } from '../../src/testing/machine.js';
 import type { NodeProcess } from '../../src/testing/node-process.js';
 import { knowEachOther } from './durable-quorum.js';
@@ -47,43 +49,38 @@ export const FAULTS: Record<string, (strike: Strike) => void> = {
   'late coordinator'({ run, exposed, atEnd }) {
     const machine = coordinatorOf(run)?.machine;
     if (!machine || !exposed.includes(machine)) return;
-    atEnd(run.sim.network.degrade({ delayMs: run.leaseMs * run.chance.between(1.1, 3) }, machine), run.leaseMs);
+    const delayMs = run.leaseMs * run.chance.between(1.1, 2.2);
+    atEnd(run.sim.network.degrade({ delayMs }, machine), delayMs + run.leaseMs);
   },
   // Heartbeats get through, and entries do not.
   'small datagrams only': (strike) => degrade(strike, { maxBytes: strike.run.chance.between(130, 300) }),
 
   // The one way to revoke a member whose lease is fresh. It is then kept from hearing of it, or from saying that it has.
   'admin lock'(strike) {
-    const { run, victim } = strike;
-    const operator = run.chance.shuffled(run.processes).find((other) => other.machine !== victim && !other.isHeldUp);
-    if (!operator) return;
-    administer(run, operator, 'lock', victim);
-    const handicap = run.chance.pick(['isolation', 'one-way cut', 'partial split', 'small datagrams only', 'delay']);
-    strike.atEnd(() => FAULTS[handicap](strike), run.chance.spread(0.1, 10));
-    keepUnlocking(run, victim);
+    const handicap = strike.run.chance.pick(['isolation', 'one-way cut', 'delay']);
+    lockOut(strike, strike.victim, () => FAULTS[handicap](strike));
+  },
+  'admin lock unheard of'(strike) {
+    const { run, exposed, atEnd } = strike;
+    const victim = exposed.find((machine) => machine !== coordinatorOf(run)?.machine);
+    const letOnlyHeartbeatsIn = () =>
+      atEnd(run.sim.network.degrade({ maxBytes: 200 }, undefined, victim), 2 * run.leaseMs);
+    if (victim) lockOut(strike, victim, letOnlyHeartbeatsIn);
   },
   // The victim's newest lease then rests on a grant that the coordinator never saw, and that its giver has forgotten.
   'admin lock amid a restart'(strike) {
     const { run, exposed, atEnd } = strike;
-    const operator = coordinatorOf(run);
-    const [victim, grantor] = exposed.filter((machine) => machine !== operator?.machine);
-    if (!operator || !grantor) return;
-    atEnd(run.sim.network.cut(victim, operator.machine));
-    atEnd(
-      () => {
-        if (!operator.running || operator.isHeldUp) return;
-        administer(run, operator, 'lock', victim);
-        keepUnlocking(run, victim);
-        atEnd(
-          () => {
-            atEnd(run.sim.network.isolate(victim));
-            takeDown(strike, grantor, run.chance.spread(1, 200));
-          },
-          run.chance.spread(0.1, 10),
-        );
-      },
-      run.leaseMs * run.chance.between(0.1, 0.5),
-    );
+    const { sim, chance, leaseMs } = run;
+    const [victim, grantor] = exposed.filter((machine) => machine !== coordinatorOf(run)?.machine);
+    if (!grantor || run.scenario.sheltered.length > 0) return;
+    lockOut(strike, victim, (coordinator) => {
+      const awayMs = leaseMs * chance.between(0.3, 0.7);
+      atEnd(sim.network.isolate(coordinator), awayMs);
+      atEnd(() => {
+        atEnd(sim.network.isolate(victim), leaseMs);
+        takeDown(strike, grantor, chance.spread(1, 100));
+      }, awayMs);
+    });
   },
 
   crash: (strike) => takeDown(strike, strike.victim),
@@ -164,6 +161,21 @@ export function coordinatorOf(run: Run): NodeProcess | undefined {
   return run.processes.find(({ engine, node, config }) =>
     config.arbiter ? node.status().coordinator === node.name : engine.cluster.coordinator.epoch !== undefined,
   );
+}
+
+/** Has an operator lock the victim out, and calls `onRevoke` just before the revoke is proposed. */
+function lockOut({ run }: Strike, victim: SimulatedMachine, onRevoke: (coordinator: SimulatedMachine) => void): void {
+  const coordinator = coordinatorOf(run);
+  if (!coordinator || coordinator.isHeldUp) return;
+  const { signals } = coordinator.engine.cluster.kernel;
+  const watch = (draft: Draft): void => {
+    if (!draft.get(MEMBERS, victim.name)?.revoked) return;
+    signals.off('draft', watch);
+    if (!run.calm) onRevoke(coordinator.machine);
+  };
+  signals.on('draft', watch);
+  administer(run, coordinator, 'lock', victim);
+  keepUnlocking(run, victim);
 }
 
 function administer(run: Run, process: NodeProcess, operation: 'lock' | 'unlock', { name }: SimulatedMachine): void {

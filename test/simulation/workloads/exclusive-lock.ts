@@ -48,6 +48,7 @@ export default {
     const { chance, leaseMs } = run;
     const ledgers = ['x', 'y', 'z'].slice(0, 1 + chance.below(3)).map((name) => new Ledger(run, name));
     const longTenures = chance.pick([0.1, 0.5, 0.9]);
+    const races = chance.happens(0.35) ? new Map<string, Ledger>() : undefined;
     const callers = new Map<Actor, Promise<unknown>>();
 
     async function take({ node }: Actor, name: string): Promise<Lock | undefined> {
@@ -91,9 +92,31 @@ export default {
       }
     }
 
+    /** All nodes reach for one new name at about the same time, so that it is granted while nobody has a place in its queue. */
+    async function race(actor: Actor, races: Map<string, Ledger>): Promise<void> {
+      const attempts: Promise<unknown>[] = [];
+      while (!run.calm) {
+        const round = Math.floor(run.sim.nowMs / leaseMs) + 1;
+        await actor.sleep((round + chance.between(0.05, 0.2)) * leaseMs - run.sim.nowMs);
+        const name = `race ${round}`;
+        const ledger = races.get(name) ?? new Ledger(run, name);
+        races.set(name, ledger);
+        const attempt = take(actor, name).then((lock) => {
+          if (lock) ledger.enter(actor, lock);
+          return lock && hold(actor, lock, run.calm ? 1 : leaseMs * chance.between(0.1, 1.5));
+        });
+        attempt.catch(() => undefined); // It is awaited below.
+        attempts.push(attempt);
+      }
+      await Promise.all(attempts);
+    }
+
     return {
       async drive(actor) {
-        callers.set(actor, Promise.all(chance.happens(0.25) ? [call(actor), call(actor)] : [call(actor)]));
+        callers.set(
+          actor,
+          Promise.all([races ? race(actor, races) : call(actor), chance.happens(0.25) && call(actor)]),
+        );
         await callers.get(actor);
       },
       async settle(actors) {
