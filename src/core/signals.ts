@@ -37,4 +37,7 @@ export interface Signals {
   draft: [draft: Draft];
   /** The draft has got a view change: what must commit together with it is written now. */
   viewDrafted: [draft: Draft, change: ViewChange];
+
+  /** An onlooker asks what the coordinator waits for: the members that have yet to agree to each operation's step. */
+  inspected: [note: (stepId: number, members: string[]) => void];
 }

@@ -46,7 +46,12 @@ export function parseOptions(options: unknown = {}, hostName = 'node'): Settings
  * `bound` has the endpoint of each socket, with its real port and no wildcard. `ip` is what the first advertised
  * address stands for, if that is a host name.
  */
-export function setupOf(settings: Settings, bound: readonly string[] = settings.bind, ip?: string): NodeSetup {
+export function setupOf(
+  settings: Settings,
+  bound: readonly string[] = settings.bind,
+  ip?: string,
+  joins = true,
+): NodeSetup {
   const { cluster, name, mode, voters, satellite, failureTimeoutMs, maxStallMs, meta, fence, logger } = settings;
   refuseExposure(settings, bound);
   const advertised = settings.advertise.map((address, at) => {
@@ -62,7 +67,7 @@ export function setupOf(settings: Settings, bound: readonly string[] = settings.
     ...(settings.arbiter && { arbiter: { role: settings.arbiter.role, hosts: !satellite } }),
     // Under an authority, no node votes.
     satellite: satellite || settings.arbiter?.role === 'authority',
-    joins: true,
+    joins,
     secrets: settings.secret ?? [],
     durable: settings.dataDir !== undefined,
     hasFence: fence !== undefined,

@@ -3,7 +3,7 @@ import { EngineThread } from '../runtime/engine-thread.js';
 import type { ClusterNode } from './cluster-node.js';
 import { createNode } from './create-node.js';
 import type { NodeOptions } from './options-types.js';
-import { parseOptions, peersOf, setupOf } from './options.js';
+import { parseOptions, peersOf, setupOf, type Settings } from './options.js';
 
 /**
  * Starts a node, which joins its cluster in the background; with no options, it is a cluster of one.
@@ -14,7 +14,11 @@ import { parseOptions, peersOf, setupOf } from './options.js';
  * @public
  */
 export async function startNode(options?: NodeOptions): Promise<ClusterNode> {
-  const settings = parseOptions(options, hostname());
+  return launch(parseOptions(options, hostname()), true);
+}
+
+/** A node that never `joins` follows the record and can administer the cluster, but shows in no view. */
+export async function launch(settings: Settings, joins: boolean): Promise<ClusterNode> {
   const { cluster, name, dataDir, bind, advertise, arbiter } = settings;
   const etcd = arbiter && {
     ...arbiter,
@@ -24,7 +28,7 @@ export async function startNode(options?: NodeOptions): Promise<ClusterNode> {
   const thread = new EngineThread({ cluster, name, dataDir, bind, advertise, peers: peersOf(settings), etcd });
   try {
     const { bound, ip } = await thread.opened;
-    const setup = setupOf(settings, bound, ip);
+    const setup = setupOf(settings, bound, ip, joins);
     thread.start(setup.config);
     return createNode(setup, thread);
   } catch (error) {

@@ -31,6 +31,7 @@ export class Supervisor {
     this.#timeout = kernel.timer(() => coordinator.wake());
     kernel.signals.on('draft', (draft) => this.#draft(draft));
     kernel.signals.on('epochEnded', () => this.#verdicts.clear());
+    kernel.signals.on('inspected', (note) => this.#listAwaited(note));
   }
 
   onVerdict(from: Peer, { target, stepId, verdict }: MessageOf<'verdict'>): void {
@@ -96,6 +97,17 @@ export class Supervisor {
     this.cluster.kernel.count(forced ? 'admin_removals_forced' : 'admin_removals_agreed');
     draft.put(OPERATIONS, target, { ...operation, phase: forced ? 'forcedRemoval' : 'removal' });
     this.cluster.roster.revoke(draft, target, REASONS[operation.kind]);
+  }
+
+  #listAwaited(note: (stepId: number, members: string[]) => void): void {
+    const { tables } = this.cluster.record;
+    for (const [target, { phase, stepId, view }] of tables.rows(OPERATIONS)) {
+      if (phase !== 'validate' && phase !== 'start') continue;
+      const known = this.#verdicts.get(target);
+      const hasAgreed = (name: string): boolean => known?.stepId === stepId && known.of.get(name) === 'ok';
+      const awaited = [...tables.rows(MEMBERS).values()].filter(({ name, since }) => since <= view && !hasAgreed(name));
+      note(stepId, awaited.map(({ name }) => name).sort());
+    }
   }
 
   /** A member that has left since has agreed. */

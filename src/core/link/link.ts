@@ -105,6 +105,12 @@ export class Link {
     return this.#open(boot)?.path?.endpoint;
   }
 
+  /** Which ways the direct path to a peer has lately worked, whatever relays carry. */
+  directWaysWith(boot: BootId): 'both' | 'inbound' | 'none' {
+    const session = this.#open(boot);
+    return session?.isDirect ? 'both' : session?.isRecent(session.heardDirectlyAtMs) ? 'inbound' : 'none';
+  }
+
   /** The boot that has answered a hello to a dialed address, while its session lasts. It may be this one. */
   bootAt(address: string): BootId | undefined {
     return this.#dialer.bootAt(address);
