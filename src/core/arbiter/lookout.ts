@@ -73,8 +73,11 @@ export class Lookout {
     const host = claimShape(claim) ? claim : undefined;
     if (host) this.#follow(host.tenure, host.name, host.endpoints);
     if (this.#beat?.revision !== revision) this.#beat = { revision, sinceMs: kernel.nowMs };
+    // A node that has never been in this cluster goes last: with a wrong secret, say, it would shut all others out.
+    const isOutsider = revision !== 0 && this.layers.replica.generation === 0;
+    const patience = (host ? TAKEOVER : 0) + (isOutsider ? TAKEOVER : 0);
     const isVacant =
-      !host || host.boot === post.self.boot || askedAtMs - this.#beat.sinceMs >= TAKEOVER * kernel.leaseMs;
+      host?.boot === post.self.boot || patience === 0 || askedAtMs - this.#beat.sinceMs >= patience * kernel.leaseMs;
     if (isVacant && kernel.config.arbiter?.hosts && kernel.nowMs >= this.abstainsUntilMs) this.#takeOver(revision);
   }
 

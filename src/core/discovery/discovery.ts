@@ -55,11 +55,15 @@ export class Discovery {
   #dialStrangers(): void {
     const { panel, hearing } = this.layers;
     // Without a quorum, the record's members may be anywhere by now.
-    const members = hearing.self.standing.quorate ? this.#memberEndpoints() : undefined;
-    this.#strangers = this.seeds.endpoints.filter((endpoint) => !members?.has(endpoint));
+    const { quorate, voting } = hearing.self.standing;
+    const members = quorate ? this.#memberEndpoints() : undefined;
+    const { endpoints } = this.seeds;
+    this.#strangers = endpoints.filter((endpoint) => !members?.has(endpoint));
+    // A voter has a session with every member anyway. Dialling them all finds a restarted seed before its eviction.
+    const dialled = voting ? endpoints : this.#strangers;
     panel.reach(
       'seeds',
-      this.#strangers.map((endpoint) => ({ name: undefined, addresses: [endpoint] })),
+      dialled.map((endpoint) => ({ name: undefined, addresses: [endpoint] })),
     );
   }
 

@@ -5,6 +5,7 @@ import type { Neighbor } from '../partition/neighbor.js';
 import type { Timer } from '../timers.js';
 import { CHARTER, SOLE, VOTERS, type Charter, type Voter, type VoterSet } from './charter.js';
 import type { Write } from './entry.js';
+import { voterIn } from './quorum.js';
 import type { Replica } from './replica.js';
 
 /** What a new generation takes over. */
@@ -58,8 +59,10 @@ export class Formation {
 
   /** Whether this node has votes on disk that only `recover` may give up. */
   keepsDeadGeneration(): boolean {
-    const { established, voting } = this.heartbeats.standing;
-    return established && voting && this.replica.index > 0;
+    // Not by its standing, which shows no vote until the first write after a start is synced.
+    const { complete, voterSet, stateId, index } = this.replica;
+    const isVoter = complete && voterIn(voterSet, this.kernel.config.name, stateId) !== undefined;
+    return this.heartbeats.standing.established && isVoter && index > 0;
   }
 
   age(): Heritage['age'] {

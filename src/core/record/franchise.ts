@@ -41,10 +41,11 @@ export class Franchise implements Electorate, VoterView {
     // Once its generation has committed an entry, a quorum has done this waiting, and older leases are over.
     this.grantsFromMs = replica.index === 0 ? this.#activeUntilMs : -Infinity;
     this.grantMs = kernel.leaseMs;
-    // Without a disk, the next boot knows only its options. It outwaits this long before it helps to form anew.
+    // A boot with no state knows only its options, and outwaits this long before it helps to form anew. In elastic
+    // mode that is so even with disks, since only voters store anything.
     const { durable, mode, failureTimeoutMs } = kernel.config;
     const outwaitedMs = failureTimeoutMs * (mode === 'elastic' ? FOUNDING_SILENCE : 1);
-    heartbeats.declare({ longestLeaseMs: durable || mode === 'alone' ? 0 : outwaitedMs });
+    heartbeats.declare({ longestLeaseMs: (durable && mode === 'fixed') || mode === 'alone' ? 0 : outwaitedMs });
     kernel.signals.on('hearing', () => this.#countQuorum());
     kernel.signals.on('pulse', () => heartbeats.standing.tooYoung && this.#declareAge());
   }

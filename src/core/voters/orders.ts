@@ -90,7 +90,7 @@ export class Orders {
       .filter((voter) => franchise.votesOf(voter) > 0 && (voter.standing.longestLeaseMs || Infinity) < leaseMs);
     if (limited.length === 0 || leaseMs < kernel.leaseMs) return undefined;
     const reason =
-      `Without a dataDir, ${limited.map(({ name }) => name).join(', ')} would forget leases that long in a restart. ` +
+      `After a restart, ${limited.map(({ name }) => name).join(', ')} might not outwait leases that long. ` +
       'First restart the voters, one at a time, with the new failureTimeoutMs.';
     return { code: 'BAD_OPERATION', reason };
   }

@@ -59,8 +59,8 @@ describe('etcd as tiebreaker', () => {
 
 describe('etcd as authority', () => {
   const NONE = { voters: [], ready: false };
-  const start = (sim, at) =>
-    sim.startNode({ name: `n${at}`, bind: `10.0.0.${at + 1}:7400`, secret, arbiter: { etcd, role: 'authority' } });
+  const start = (sim, at, own = secret) =>
+    sim.startNode({ name: `n${at}`, bind: `10.0.0.${at + 1}:7400`, secret: own, arbiter: { etcd, role: 'authority' } });
   async function form(sim) {
     const nodes = await Promise.all([0, 1, 2].map((at) => start(sim, at)));
     await allSee(sim, nodes, 1.5 * L);
@@ -120,6 +120,17 @@ describe('etcd as authority', () => {
       await host.leave();
       expect((await b.locks.acquire('x', { timeoutMs: L / 2 })).held).toBe(true);
     }));
+
+  test.each([1, 2, 3, 4])('a node with a wrong secret does not win the takeover (seed %i)', (seed) =>
+    simulate({ ...NONE, seed }, async (sim) => {
+      const [host, b, c] = await form(sim);
+      const stranger = await start(sim, 5, `not ${secret}`);
+      await sim.advance((2 + sim.random()) * L);
+      sim.machine(host).crash();
+      await allSee(sim, [b, c], 3 * L);
+      expect(countOf(sim, stranger, 'arbiter_takeovers')).toBe(0);
+    }),
+  );
 
   test('while etcd is away nobody is a member, and the reason names it', () =>
     simulate(NONE, async (sim) => {

@@ -53,6 +53,20 @@ test('every seed is replaced over time, a lock stays held, and restarted seeds j
     expect(lock.held).toBe(true);
   }));
 
+test('seeds that are mere members find the cluster again before they could found one, also under a longer timeout', () =>
+  simulate(EMPTY, async (sim) => {
+    const nodes = await form(sim, 8);
+    for (const node of nodes.slice(0, 3)) await node.leave();
+    const restartSeeds = () => Promise.all([0, 1, 2].map((at) => sim.machine(`n${at}`).restart()));
+    await sim.until(() => votersOf(nodes[7]) === 'n3,n4,n5,n6,n7');
+    await allSee(sim, [...(await restartSeeds()), ...nodes.slice(3)]);
+    await nodes[7].admin.setFailureTimeout(3 * L);
+    await sim.advance(6 * L);
+    const seeds = await restartSeeds();
+    await sim.advance(2 * L);
+    expect(seeds.map((node) => node.status().voters.length)).toEqual([5, 5, 5]);
+  }));
+
 test.each(['one by one', 'all at once'])('a cluster scales down to one, %s, and up again', (pace) =>
   simulate(EMPTY, async (sim) => {
     const nodes = await form(sim, 7);

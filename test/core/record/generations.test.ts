@@ -143,6 +143,20 @@ test('with disks, state is never given up: blank voters found nothing beside a v
     expect(a.status().reason).toMatch(/b, c may have lost.*recover/);
   }));
 
+test.each([1, 200])('a voter keeps its disk when it starts beside another generation (syncs of %i ms)', (syncMs) =>
+  simulate({ disks: true }, async (sim, { a, b, c }) => {
+    const { generation } = engineOf(sim, a).cluster.record;
+    for (const node of [a, b, c]) sim.machine(node).crash();
+    for (const node of [b, c]) sim.machine(node).disk.wipe();
+    await allSee(sim, await Promise.all([b, c].map((node) => sim.machine(node).restart())));
+    sim.machine(a).disk.syncMs = syncMs;
+    const back = await sim.machine(a).restart();
+    await sim.advance(5 * L);
+    expect(engineOf(sim, back).cluster.record.generation).toBe(generation);
+    expect(back.status().reason).toMatch(/another generation.*move its dataDir away/);
+  }),
+);
+
 test('with disks, a founding survives the crash of the one voter that had taken part', () =>
   simulate({ disks: true, ready: false }, async (sim, { a, b, c }) => {
     onceInside(
