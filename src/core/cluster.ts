@@ -89,8 +89,12 @@ export interface VoterView {
   ballots(): readonly Ballot[];
   /** The longest lease that it may grant now: L, or less if a restart would not outwait L. */
   readonly grantMs: number;
-  /** When it started or became a voter. It acts as if it had granted every lease for L at that moment. */
+  /** When it started or became a voter. */
   readonly votingSinceMs: number;
+  /** Grants are not on disk: until then it acts as if it had granted every lease when it started or became a voter. */
+  readonly blindUntilMs: number;
+  /** L, or less if a heard voter would wait less than that after a restart before it helped to form a new generation. */
+  shortestOutwaitMs(): number;
   /** Records that it granted some lease now, which its vote in any later generation must outwait. */
   noteGrant(): void;
 }

@@ -85,6 +85,7 @@ export interface NodeOptions {
   /**
    * Makes a failed member harmless, say by cutting its power. Its locks move only once this has resolved on a survivor,
    * which protects resources that cannot check a token, and makes failover as slow as the hook. A rejection warns, and is retried.
+   * It is not called for the members of a generation that has ended.
    */
   fence?: (member: Member) => Promise<void>;
   /** Takes the node's log; pino and `console` fit. Without one nothing is printed, and trouble shows only as `warning` events. */

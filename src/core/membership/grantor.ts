@@ -115,9 +115,7 @@ export class Grantor {
   }
 
   #remainderMs({ grantedUntilMs }: Account): number {
-    const { nowMs, leaseMs } = this.kernel;
-    // Grants are not on disk: a voter that has just started or been promoted may have given any.
-    return Math.max(0, Math.max(grantedUntilMs, this.franchise.votingSinceMs + leaseMs) - nowMs);
+    return Math.max(0, Math.max(grantedUntilMs, this.franchise.blindUntilMs) - this.kernel.nowMs);
   }
 }
 

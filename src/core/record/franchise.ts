@@ -25,6 +25,8 @@ export class Franchise implements Electorate, VoterView {
   quorateSinceMs = Infinity;
   #set: VoterSet | undefined;
   #ballots: readonly Ballot[] = [];
+  /** L may just have been lowered, while leases of the old length still run. */
+  #longestSettleMs = 0;
   #generation: number;
   #activeUntilMs: number;
 
@@ -54,6 +56,15 @@ export class Franchise implements Electorate, VoterView {
     return this.bootedAtMs + this.kernel.leaseMs;
   }
 
+  get blindUntilMs(): number {
+    return this.votingSinceMs + Math.max(this.kernel.leaseMs, this.#longestSettleMs);
+  }
+
+  shortestOutwaitMs(): number {
+    const limits = this.hearing.heardPanel().map(({ standing }) => standing.longestLeaseMs || Infinity);
+    return Math.min(this.kernel.leaseMs, ...limits);
+  }
+
   ballots(): readonly Ballot[] {
     return this.kernel.nowMs < this.grantsFromMs ? [] : this.#ballots;
   }
@@ -80,6 +91,7 @@ export class Franchise implements Electorate, VoterView {
     if (self && !this.heartbeats.standing.voting && this.#wasBlank(voterSet)) this.votingSinceMs = this.kernel.nowMs;
     const setChanged = voterSet !== this.#set;
     this.#set = voterSet;
+    this.#longestSettleMs = Math.max(this.#longestSettleMs, voterSet?.settleMs ?? 0);
     this.totalVotes = totalVotes(voterSet?.voters ?? []);
     this.#ballots = self && voterSet ? ballotsOf(voterSet, pendingSet(voterSet, accepted?.entry), name, stateId) : [];
     this.#followLeaseMs();

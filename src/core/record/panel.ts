@@ -40,7 +40,8 @@ export class Panel {
 
   /** Replaces the targets that one part of the engine wants besides the voters. A later one overrides a voter's addresses. */
   reach(purpose: string, targets: readonly Target[]): void {
-    if (JSON.stringify(targets) === JSON.stringify(this.#extras.get(purpose) ?? [])) return;
+    const known = this.#extras.get(purpose) ?? [];
+    if (targets.length + known.length === 0 || JSON.stringify(targets) === JSON.stringify(known)) return;
     this.#extras.set(purpose, targets);
     this.#basis = [];
     this.refresh();

@@ -160,7 +160,7 @@ export class Replica implements RecordView {
       this.kernel.warn(
         'DATA_MAY_BE_LOST',
         'The cluster lost a majority of its voters and has formed anew. Recent changes to the store and to ' +
-          'administrative states may be missing. Give every voter a dataDir to keep them through such a loss.',
+          'administrative states may be missing, or all of them if no voter was left. Give every voter a dataDir to keep them through such a loss.',
       );
     }
     this.#lastGeneration = this.generation;

@@ -7,6 +7,8 @@ import type { Petitions } from './petitions.js';
 
 /** In L: how long the missing voters may still seem to be there. */
 const DOUBT = 1.3;
+/** In L: how long the nodes in reach have to say what state they hold. */
+const ROLL_CALL = 0.5;
 
 interface Attempt {
   readonly askedAtMs: number;
@@ -28,6 +30,7 @@ export class Recovery {
     private readonly petitions: Petitions,
   ) {
     layers.kernel.signals.on('pulse', () => {
+      this.#callOnSurvivors();
       for (const attempt of this.#attempts) this.#pursue(attempt);
     });
   }
@@ -47,6 +50,20 @@ export class Recovery {
     const addresses = (kernel.config.mode === 'fixed' ? known?.addresses : undefined) ?? whereabouts.addresses;
     kernel.count('recoveries');
     formation.found([{ name, addresses, votes: known?.votes ?? 1, stateId: kernel.drawId() }], formation.heritage());
+  }
+
+  /** In elastic mode the survivors may all be satellites, which do not hear each other and would each found a cluster. */
+  #callOnSurvivors(): void {
+    const { kernel, hearing, panel, formation } = this.layers;
+    if (kernel.config.mode !== 'elastic') return;
+    const calls = this.#attempts.size > 0 && formation.quorumlessSinceMs < Infinity;
+    const names = calls ? [...hearing.all()].filter(({ open }) => open).map(({ name }) => name) : [];
+    panel.reach(
+      'recovery',
+      names
+        .filter((name) => !panel.voters.some((voter) => voter.name === name))
+        .map((name) => ({ name, addresses: [] })),
+    );
   }
 
   #leasesAreOver(): boolean {
@@ -70,7 +87,7 @@ export class Recovery {
       if (isSure) end({ code: 'NO_OP', reason: 'The cluster has a quorum, so there is nothing to recover from.' });
       return;
     }
-    if (!this.#leasesAreOver()) return;
+    if (!this.#leasesAreOver() || kernel.nowMs - attempt.askedAtMs < ROLL_CALL * kernel.leaseMs) return;
 
     const inReach = hearing.heardPanel().filter(({ standing }) => standing.generation !== 0 && standing.eligible);
     const founder = inReach.sort((one, other) => this.#newest(one, other))[0];

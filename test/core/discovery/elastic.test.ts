@@ -192,6 +192,18 @@ test('after losing its majority the cluster stays stopped until recover', () =>
     expect((await blanks[1].locks.acquire('x')).token).toBeGreaterThan(before.token);
   }));
 
+test('recover on several surviving satellites at once makes one cluster', () =>
+  simulate(EMPTY, async (sim) => {
+    const nodes = await form(sim, 7, { seeds: [...Array(7).keys()].map(address) });
+    const { voters } = nodes[0].status();
+    for (const name of voters) sim.machine(name).crash();
+    const survivors = nodes.filter(({ name }) => !voters.includes(name));
+    await sim.advance(4 * L);
+    await Promise.all(survivors.map((node) => node.admin.recover()));
+    await allSee(sim, survivors);
+    expect(survivors[0].view.generation).toBe(survivors[1].view.generation);
+  }));
+
 test('a node that meets two live clusters of one name reports both', () =>
   simulate(EMPTY, async (sim) => {
     const founders = await Promise.all([0, 1].map((at) => start(sim, at, { seeds: [address(at)], expect: 1 })));
