@@ -1,4 +1,5 @@
 import type { Kernel } from '../kernel.js';
+import { LIMITS } from '../limits.js';
 import type { Table } from '../record/entry.js';
 import { natural } from '../shape.js';
 
@@ -9,8 +10,11 @@ export const TOKENS_PER_MS = 4096;
 export const TOKEN_ORIGIN_MS = Date.UTC(2026, 0, 1);
 /** A wall clock that is set absurdly far ahead still leaves half of the safe integers. */
 const HIGHEST_BY_CLOCK = 2 ** 52;
-/** In L. A new generation grants nothing for L, which outwaits this and a clock that is L/2 behind. */
-const LEAD = 0.25;
+/**
+ * A new generation grants nothing for its founders' L, which outwaits this and a clock that is L/2 behind. Their L may be
+ * any that can be configured, so the present one is no measure.
+ */
+const LEAD_MS = LIMITS.minFailureTimeoutMs / 4;
 /** A cluster of one forms at once, so only the time that a restart takes can be borrowed. */
 const LEAD_ALONE_MS = 2;
 
@@ -59,14 +63,14 @@ export class Tokens {
   /** The ceiling to write now, if the range runs low or is about to be skipped, and the clock allows a useful step. */
   nextCeiling(skipping = false): number | undefined {
     const { config, leaseMs, nowMs } = this.kernel;
-    const leadMs = config.mode === 'alone' ? LEAD_ALONE_MS : LEAD * leaseMs;
+    const leadMs = config.mode === 'alone' ? LEAD_ALONE_MS : LEAD_MS;
     const remaining = skipping ? 0 : this.ceiling - this.last;
     if (remaining > (leadMs * TOKENS_PER_MS) / 2) return undefined;
     const floor = Math.max(this.ceiling, this.#startByClock);
     let allowed = this.#byClock(leadMs);
     if (allowed < floor || allowed === 0 || allowed === HIGHEST_BY_CLOCK) {
       // The wall clock is no guide, so the monotonic one sets the pace.
-      allowed = Math.max(allowed, floor + Math.floor(Math.min(nowMs - this.#raisedAtMs, leadMs) * TOKENS_PER_MS));
+      allowed = Math.max(allowed, floor + Math.floor(Math.min(nowMs - this.#raisedAtMs, leaseMs / 4) * TOKENS_PER_MS));
     }
     return allowed - this.ceiling > Math.max(remaining, 0) ? allowed : undefined;
   }

@@ -32,7 +32,7 @@ test('an epoch starts above both the old ceiling and the wall clock, and sends n
 });
 
 test.each([
-  ['fixed', L / 4],
+  ['fixed', 12.5],
   ['alone', 2],
 ])('however fast tokens go, the ceiling of a %s cluster stays %d ms ahead of the wall clock', (mode, leadMs) => {
   expect(supply({ mode }).exhaustFor(500)).toBe((DAY_MS + 500 + leadMs) * TOKENS_PER_MS);
@@ -66,7 +66,7 @@ test('the next range is asked for before the present one is used up', () => {
   const ceiling = tokens.nextCeiling();
   tokens.committed(ceiling);
   kernel.wallMs += L;
-  tokens.note(ceiling - 100_000);
+  tokens.note(ceiling - 10_000);
   expect(tokens.covered).toBe(true);
   expect(tokens.nextCeiling()).toBeGreaterThan(ceiling);
 });

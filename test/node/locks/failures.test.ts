@@ -231,3 +231,21 @@ describe('a pinned lock', () => {
     }),
   );
 });
+
+test(
+  'tokens keep growing into a generation that has a much shorter L',
+  story(
+    async ({ sim, nodes, coordinator, one }) => {
+      // Each eviction skips to the ceiling.
+      await nodes.s.leave();
+      await nodes.t.leave();
+      const { token } = await one.locks.acquire('x');
+      const [reborn] = await Promise.all(
+        ['a', 'b', 'c'].map((name) => sim.machine(name).restart({ failureTimeoutMs: 100 })),
+      );
+      expect(coordinator.isMember).toBe(false);
+      expect((await reborn.locks.acquire('x')).token).toBeGreaterThan(token);
+    },
+    { satellites: ['s', 't'], options: { failureTimeoutMs: 6000 } },
+  ),
+);
