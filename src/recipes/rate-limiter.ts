@@ -101,7 +101,7 @@ class Limiter implements RateLimiter {
       this.#allot(this.#own.demand);
     });
     this.#lifetime = lifetimeOn(node);
-    listen(node, ['partition', 'view'], () => this.#allot(this.#own.demand), this.#lifetime.signal);
+    listen(node, ['partition', 'view', 'left'], () => this.#allot(this.#own.demand), this.#lifetime.signal);
     this.#lifetime.signal.addEventListener('abort', () => {
       stopObserving();
       this.#provider.withdraw();
@@ -220,8 +220,10 @@ class Limiter implements RateLimiter {
   /** Voters are the one list of nodes that every side knows, also after a restart, so the sides' parts never add up to more than 1. */
   #partOfSide(): number {
     const { voters } = this.node.status();
+    // With etcd as the only voter there is one side at most: that of the members.
+    if (voters.length === 0) return this.node.isMember ? 1 : 0;
     const { nodes } = this.node.partition;
-    return voters.filter((voter) => nodes.includes(voter)).length / Math.max(voters.length, 1);
+    return voters.filter((voter) => nodes.includes(voter)).length / voters.length;
   }
 
   #allot(demand: number): void {

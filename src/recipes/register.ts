@@ -47,7 +47,7 @@ export class Register<State> {
     follow(
       node,
       key,
-      (change) => change.key === key && change.version !== this.#entry?.version && this.refresh(),
+      (change) => change.key === key && change.version > (this.#entry?.version ?? 0) && this.refresh(),
       signal,
     );
     void this.#run();

@@ -71,3 +71,26 @@ test('callers are served in order, and one that gives up holds nobody back', () 
     expect([limiter.tryTake(10), limiter.tryTake(1)]).toEqual([true, false]);
     expect(() => limiter.tryTake(11)).toThrow('more than the burst');
   }));
+
+test('with etcd as the authority the members share the whole limit, whichever of them fails', () =>
+  simulate({}, async (sim) => {
+    const arbiter = { etcd: ['http://etcd.example:2379'], role: 'authority' as const };
+    const nodes = [];
+    for (const [at, name] of ['p', 'q', 'r'].entries()) {
+      const options = {
+        cluster: 'hosted',
+        name,
+        arbiter,
+        bind: `10.9.0.${at + 1}:7400`,
+        secret: 'sixteen bytes or more',
+      };
+      nodes.push(await sim.startNode(options));
+      await nodes[at].ready();
+    }
+    const users = nodes.map((node) => load(sim, node));
+    expect(await ratesOf(sim, users)).toEqual([near(100), near(100), near(100)]);
+    const takenBefore = sum(users.map(({ taken }) => taken));
+    sim.machine(nodes[0]).crash();
+    expect(await ratesOf(sim, users)).toEqual([0, near(150), near(150)]);
+    expect(sum(users.map(({ taken }) => taken)) - takenBefore).toBeLessThan(1.05 * 7 * 300);
+  }));

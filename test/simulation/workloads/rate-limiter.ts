@@ -7,6 +7,7 @@ const LIMIT = { ratePerSecond: 10, burst: 10 };
 const LONGEST_EXCESS = 3;
 
 export default {
+  weight: 0.5,
   begin(run) {
     const { chance, leaseMs, sim } = run;
     const limiters = new Map<Actor, RateLimiter>();

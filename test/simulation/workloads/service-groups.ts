@@ -16,6 +16,7 @@ function incarnationOf({ name, node: { view } }: Actor): string | undefined {
 }
 
 export default {
+  weight: 0.5,
   begin(run) {
     const { chance, leaseMs } = run;
     const instances: Instance[] = [];
@@ -59,7 +60,7 @@ export default {
       async drive(actor) {
         join(actor, 0);
         for (let upper = join(actor, 1); ; upper = join(actor, 1)) {
-          await actor.sleep(leaseMs * chance.spread(2, 30));
+          await actor.sleep(leaseMs * chance.spread(8, 100));
           if (run.calm) return;
           await upper.leave();
         }
