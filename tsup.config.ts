@@ -1,5 +1,6 @@
 import { readFile, writeFile } from 'node:fs/promises';
 import { defineConfig } from 'tsup';
+import { esbuildConsolePage } from './scripts/console-page.mjs';
 import { esbuildWorkerSource } from './scripts/worker-source.mjs';
 
 const library = { index: 'src/index.ts', testing: 'src/testing/index.ts' };
@@ -13,7 +14,7 @@ const COPIED = {
 };
 
 export default defineConfig({
-  entry: { ...library, demo: 'src/cli/demo-main.ts' },
+  entry: { ...library, cli: 'src/cli/main.ts' },
   // scripts/commonjs.mjs derives the other format from this one.
   format: 'esm',
   target: 'node20',
@@ -29,7 +30,7 @@ export default defineConfig({
   },
   // Loading them as packages would cost every process several megabytes.
   noExternal: Object.keys(COPIED),
-  esbuildPlugins: [esbuildWorkerSource],
+  esbuildPlugins: [esbuildWorkerSource, esbuildConsolePage],
   async onSuccess() {
     const notices = Object.entries(COPIED).map(
       async ([name, file]) => `${name}\n\n${await readFile(`node_modules/${name}/${file}`, 'utf8')}`,

@@ -1,5 +1,6 @@
 import { serveAdmin } from './admin/serve.js';
 import type { Cluster } from './cluster.js';
+import { serveInspect } from './inspect/serve.js';
 import type { Cipher, Datagram, EngineConfig, Envelope, EtcdAnswer, Output, Random, Time } from './io.js';
 import { invariant, Kernel } from './kernel.js';
 import { Layers } from './layers.js';
@@ -70,6 +71,7 @@ export class Engine {
     for (const serve of [serveLeases, serveAdmin, serveLocks, serveStore, serveMessages, serveStates])
       serve(this.cluster);
     serveVoters(layers);
+    serveInspect(layers);
     kernel.signals.on('pulse', () => this.#watchDisk());
     replica.start();
     if (config.mode === 'alone' && (replica.voterSet?.voters.length ?? 0) > 1) {

@@ -1,20 +1,21 @@
 // Three real processes share a lock through a crash, a restart and an eviction.
-import { fork, type ChildProcess } from 'node:child_process';
-import { randomBytes } from 'node:crypto';
-import { createSocket } from 'node:dgram';
+import type { ChildProcess } from 'node:child_process';
 import { EventEmitter, on, once } from 'node:events';
-import { styleText } from 'node:util';
-import type { DemoOrder, DemoReport } from './demo-node.js';
+import { newSecret } from '../commands/keygen.js';
+import { print } from '../terminal.js';
+import { forkDemoNode, type DemoOrder, type DemoReport, type Pace } from './node.js';
+import { freePorts, LOOPBACK } from './ports.js';
 
 const COLOURS = { a: 'cyan', b: 'magenta', c: 'yellow' } as const;
 type Name = keyof typeof COLOURS;
 const NAMES = Object.keys(COLOURS) as Name[];
 /** For the whole demo, which takes about a quarter of it. */
 const PATIENCE_MS = 60_000;
+const PACE: Pace = { turnMs: 700, answerMs: 0 };
 
-/** `script`, when run with `args`, must call `runDemoNode`. */
-export async function runDemo(script: string, args: readonly string[]): Promise<void> {
-  const stage = new Stage(script, args, await freeAddresses());
+export async function tellStory(): Promise<void> {
+  const ports = await freePorts(NAMES);
+  const stage = new Stage(Object.fromEntries([...ports].map(([name, port]) => [name, `${LOOPBACK}:${port}`])));
   try {
     stage.narrate('Three processes start, form a cluster, and take turns on one lock.');
     for (const name of NAMES) stage.start(name);
@@ -40,6 +41,7 @@ export async function runDemo(script: string, args: readonly string[]): Promise<
 
     await stage.leave();
     stage.narrate('All have left. Every token was higher than the one before.');
+    print('To split a cluster yourself, in a browser: npx saclm demo --web');
   } finally {
     for (const name of NAMES) stage.kill(name);
   }
@@ -49,25 +51,21 @@ class Stage {
   readonly #children = new Map<Name, ChildProcess>();
   readonly #reports = new EventEmitter();
   readonly #inbox = on(this.#reports, 'report', { signal: AbortSignal.timeout(PATIENCE_MS) });
-  readonly #secret = randomBytes(32).toString('base64');
+  readonly #secret = newSecret();
   readonly #startedAtMs = performance.now();
   #token = 0;
   #leaving = false;
 
-  constructor(
-    private readonly script: string,
-    private readonly args: readonly string[],
-    private readonly nodes: Record<string, string>,
-  ) {}
+  constructor(private readonly nodes: Record<string, string>) {}
 
   start(name: Name): void {
-    const child = fork(this.script, this.args);
+    const child = forkDemoNode();
     this.#children.set(name, child);
     child.on('message', (report: DemoReport) => this.#show(name, report));
     child.on('exit', (code) => {
       if (!child.killed && !this.#leaving) this.#fail(`Process ${name} exited with the code ${String(code)}.`);
     });
-    this.order(name, { type: 'start', options: { name, nodes: this.nodes, secret: this.#secret } });
+    this.order(name, { type: 'start', options: { name, nodes: this.nodes, secret: this.#secret }, pace: PACE });
   }
 
   order(name: Name, order: DemoOrder): void {
@@ -106,15 +104,16 @@ class Stage {
   }
 
   narrate(text: string): void {
-    console.log(`\n${paint('bold', text)}`);
+    print();
+    print(text, 'bold');
   }
 
   #show(name: Name, report: DemoReport): void {
     const seconds = ((performance.now() - this.#startedAtMs) / 1000).toFixed(1).padStart(5);
-    const print = (text: string): void => console.log(`${seconds} s  ${paint(COLOURS[name], `${name}  ${text}`)}`);
-    if (report.type === 'line') print(report.text);
+    const say = (text: string): void => print(`${seconds} s  ${name}  ${text}`, COLOURS[name]);
+    if (report.type === 'line') say(report.text);
     if (report.type === 'holds') {
-      print(`holds the lock, token ${report.token}`);
+      say(`holds the lock, token ${report.token}`);
       if (report.token <= this.#token) this.#fail('A token was not higher than the one before.');
       this.#token = report.token;
     }
@@ -124,16 +123,4 @@ class Stage {
   #fail(why: string): void {
     this.#reports.emit('error', new Error(why));
   }
-}
-
-function paint(style: Parameters<typeof styleText>[0], text: string): string {
-  return process.stdout.isTTY && process.stdout.hasColors() ? styleText(style, text) : text;
-}
-
-async function freeAddresses(): Promise<Record<string, string>> {
-  const sockets = NAMES.map((name) => [name, createSocket('udp4').bind(0, '127.0.0.1')] as const);
-  await Promise.all(sockets.map(([, socket]) => once(socket, 'listening')));
-  const nodes = Object.fromEntries(sockets.map(([name, socket]) => [name, `127.0.0.1:${socket.address().port}`]));
-  await Promise.all(sockets.map(([, socket]) => once(socket.close(), 'close')));
-  return nodes;
 }

@@ -1,0 +1,32 @@
+// Bundles the console's page, and puts it in the place of src/cli/console/page-source.ts.
+import { readFile } from 'node:fs/promises';
+import { fileURLToPath } from 'node:url';
+import { build } from 'esbuild';
+
+const PLACEHOLDER = /[\\/]src[\\/]cli[\\/]console[\\/]page-source\.ts$/;
+const inPage = (file) => fileURLToPath(new URL(`../src/cli/console/page/${file}`, import.meta.url));
+
+async function bundle(file) {
+  const { outputFiles } = await build({
+    entryPoints: [inPage(file)],
+    bundle: true,
+    minify: true,
+    write: false,
+    target: 'es2022',
+  });
+  return outputFiles[0].text;
+}
+
+export const esbuildConsolePage = {
+  name: 'console-page',
+  setup(bundler) {
+    bundler.onLoad({ filter: PLACEHOLDER }, async () => {
+      const [markup, style, script] = await Promise.all([
+        readFile(inPage('index.html'), 'utf8'),
+        bundle('style.css'),
+        bundle('main.ts'),
+      ]);
+      return { contents: `export const PAGE = ${JSON.stringify({ markup, style, script })};` };
+    });
+  },
+};

@@ -1,0 +1,57 @@
+import type { Command } from 'commander';
+import { startNode } from '../../node/start-node.js';
+import type { Logger } from '../../node/types.js';
+import { defined, nodeOptionsOf, pairOf, repeated, wholeNumber } from '../cluster-options.js';
+import { untilStopped } from '../signals.js';
+import { inCommandWords, print, toJson } from '../terminal.js';
+import { examples } from './usage.js';
+
+interface Flags {
+  readonly name?: string;
+  readonly dataDir?: string;
+  readonly expect?: number;
+  readonly satellite?: true;
+  readonly meta?: string[];
+  readonly json?: true;
+}
+
+export function addAgent(program: Command): void {
+  program
+    .command('agent')
+    .description('run a node with no application, such as the third voter of a pair')
+    .option('--name <name>', 'its name among the nodes')
+    .option('--data-dir <directory>', 'where it keeps its state; give one if the other voters have one')
+    .option('--expect <count>', 'with --seeds: how many nodes found a new cluster', wholeNumber)
+    .option('--satellite', 'join without a vote')
+    .option('--meta <key=value>', 'a label that all members see; repeatable', repeated)
+    .option('--json', 'log one JSON object a line')
+    .addHelpText('after', examples('agent --name c --config cluster.json --secret-file /etc/saclm/secret'))
+    .action(async ({ name, dataDir, expect, satellite, meta, json }: Flags, command: Command) => {
+      const labels = meta && Object.fromEntries(meta.map((label) => pairOf(label, '--meta', 'zone=east')));
+      const logger = loggerOf(json ?? false);
+      const stopped = untilStopped();
+      const options = { ...nodeOptionsOf(command), ...defined({ name, dataDir, expect, satellite, meta: labels }) };
+      const node = await startNode({ ...options, logger });
+      logger.info({ node: node.name, address: node.address }, 'started');
+      void stopped.then(() => node.leave());
+      await new Promise<void>((resolve, reject) => node.once('close', (cause) => (cause ? reject(cause) : resolve())));
+    });
+}
+
+function loggerOf(json: boolean): Logger {
+  const at = (level: string) => (fields: object, message: string) => {
+    const time = new Date().toISOString();
+    if (json) return print(toJson({ time, level, ...fields, message }));
+    const details = Object.entries(fields).filter(([key]) => key !== 'cluster' && key !== 'node');
+    const words = details.map(([key, value]) => `${key}=${toJson(value)}`);
+    print([time, level, inCommandWords(message), ...words].join(' '));
+  };
+  let lastReason: unknown;
+  // Of the chatter, an operator needs only why the node is not in.
+  const debug = ({ reason }: { reason?: unknown }, message: string): void => {
+    if (message !== 'status changed' || reason === lastReason) return;
+    lastReason = reason;
+    if (typeof reason === 'string') at('info')({}, reason);
+  };
+  return { debug, info: at('info'), warn: at('warn'), error: at('error') };
+}

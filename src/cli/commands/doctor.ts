@@ -1,0 +1,31 @@
+import type { Command } from 'commander';
+import { visitorOptionsOf } from '../cluster-options.js';
+import { examine } from '../examination.js';
+import { Onlooker } from '../onlooker.js';
+import { inCommandWords, print, printJson } from '../terminal.js';
+import { examples, timeoutFlag, type LookingFlags } from './usage.js';
+
+export function addDoctor(program: Command): void {
+  program
+    .command('doctor')
+    .description('try every configured address, and say what is wrong')
+    .option('--json', 'print JSON')
+    .addOption(timeoutFlag())
+    .addHelpText('after', examples('doctor --config cluster.json'))
+    .action(async ({ json, timeoutMs }: LookingFlags, command: Command) => {
+      const onlooker = await Onlooker.start(visitorOptionsOf(command));
+      const findings = await onlooker
+        .settle(timeoutMs)
+        .then(() => examine(onlooker))
+        .finally(() => onlooker.node.leave());
+      const count = findings.filter(({ kind }) => kind !== 'ok').length;
+      if (json) printJson({ healthy: count === 0, findings });
+      for (const { kind, message } of json ? [] : findings) {
+        print(
+          `${kind === 'ok' ? 'ok     ' : 'PROBLEM'}  ${inCommandWords(message)}`,
+          kind === 'ok' ? undefined : 'red',
+        );
+      }
+      if (count > 0) throw new Error(`Found ${count} problem${count === 1 ? '' : 's'}.`);
+    });
+}

@@ -1,0 +1,19 @@
+// What the commands' help and flags have in common.
+import { Option } from 'commander';
+import { wholeNumber } from '../cluster-options.js';
+import { CONTACT_TIMEOUT_MS } from '../onlooker.js';
+
+export interface LookingFlags {
+  readonly json?: true;
+  readonly timeoutMs: number;
+}
+
+export function examples(...lines: string[]): string {
+  return `\nExample${lines.length > 1 ? 's' : ''}:\n${lines.map((line) => `  saclm ${line}`).join('\n')}`;
+}
+
+export function timeoutFlag(defaultMs = CONTACT_TIMEOUT_MS): Option {
+  return new Option('--timeout-ms <ms>', 'how long to try to reach the cluster')
+    .argParser(wholeNumber)
+    .default(defaultMs);
+}

@@ -1,0 +1,2 @@
+// The build puts the bundled page here: see scripts/console-page.mjs.
+export const PAGE = { markup: '', style: '', script: '' };

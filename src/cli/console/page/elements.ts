@@ -1,0 +1,53 @@
+// The only way onto the page. Strings become text nodes, so nothing from the cluster is ever read as markup.
+import { printable } from '../../printable.js';
+
+export type Child = Node | string | false | null | undefined;
+type Attributes = Record<string, string | number | (() => void) | undefined>;
+
+export function html(tag: string, attributes: Attributes = {}, ...children: Child[]): Element {
+  return fill(document.createElement(tag), attributes, children);
+}
+
+export function svg(tag: string, attributes: Attributes = {}, ...children: Child[]): Element {
+  return fill(document.createElementNS('http://www.w3.org/2000/svg', tag), attributes, children);
+}
+
+export function button(label: string, click: () => void, tone = ''): Element {
+  return html('button', { type: 'button', class: tone, 'data-key': label, click }, label);
+}
+
+export function table(heading: readonly string[], rows: readonly (readonly Child[])[]): Element {
+  const cells = (row: readonly Child[]): Element[] =>
+    row.map((cell, at) => html('td', { 'data-label': heading[at] }, cell));
+  return html(
+    'table',
+    {},
+    html('thead', {}, html('tr', {}, ...heading.map((title) => html('th', {}, title)))),
+    html('tbody', {}, ...rows.map((row) => html('tr', {}, ...cells(row)))),
+  );
+}
+
+const drawn = new Map<string, string>();
+
+/** Leaves a part alone while its data is the same, so that a click, a selection or the focus is not lost. */
+export function redraw(id: string, data: unknown, draw: () => Child[]): void {
+  const [part, key] = [document.getElementById(id), JSON.stringify(data)];
+  if (!part || drawn.get(id) === key) return;
+  drawn.set(id, key);
+  const focused = part.contains(document.activeElement) && document.activeElement?.getAttribute('data-key');
+  part.replaceChildren(...nodesOf(draw()));
+  if (focused) part.querySelector<HTMLElement>(`[data-key="${CSS.escape(focused)}"]`)?.focus({ preventScroll: true });
+}
+
+function fill(element: Element, attributes: Attributes, children: Child[]): Element {
+  for (const [name, value] of Object.entries(attributes)) {
+    if (typeof value === 'function') element.addEventListener(name, value);
+    else if (value !== undefined) element.setAttribute(name, String(value));
+  }
+  element.append(...nodesOf(children));
+  return element;
+}
+
+function nodesOf(children: Child[]): (Node | string)[] {
+  return children.flatMap((child) => (typeof child === 'string' ? printable(child) : child || []));
+}

@@ -1,0 +1,85 @@
+// A command that may run only while a lock is held. It has a process group of its own, so that what it starts stops too.
+import { spawn, type ChildProcess } from 'node:child_process';
+import { once } from 'node:events';
+import { constants } from 'node:os';
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Lock } from '../node/locks/types.js';
+import { messageOf } from './terminal.js';
+
+const HAS_GROUPS = process.platform !== 'win32';
+const FORWARDED: readonly NodeJS.Signals[] = HAS_GROUPS
+  ? ['SIGINT', 'SIGTERM', 'SIGHUP', 'SIGQUIT', 'SIGUSR1', 'SIGUSR2', 'SIGWINCH']
+  : ['SIGINT', 'SIGTERM'];
+const POLL_MS = 20;
+/** Waits for a line from this process. If the pipe closes without one, this process was killed, and its lock will go. */
+const DEAD_MANS_SWITCH = 'read -r _ || { kill -TERM "-$1" && sleep "$2" && kill -KILL "-$1"; }';
+
+export function exitCodeOf(signal: NodeJS.Signals): number {
+  return 128 + constants.signals[signal];
+}
+
+/** Gives the command's exit code. Rejects if it cannot start, or, once it has been stopped, if the lock was lost. */
+export async function runUnder(lock: Lock, [file = '', ...args]: readonly string[], graceMs: number): Promise<number> {
+  const env = { ...process.env, SACLM_TOKEN: String(lock.token), SACLM_LOCK: lock.name };
+  const isHeld = (): boolean => lock.held;
+  if (!isHeld()) throw new Error(`The lock '${lock.name}' was lost before the command could start.`);
+  const child = spawn(file, args, { stdio: 'inherit', env, detached: HAS_GROUPS });
+  const exited = once(child, 'exit').catch((cause: unknown) => {
+    const why = { ENOENT: 'there is no such command', EACCES: 'it is not executable' }[
+      (cause as NodeJS.ErrnoException).code ?? ''
+    ];
+    throw new Error(`Cannot run ${file}: ${why ?? messageOf(cause)}.`, { cause });
+  }) as Promise<[code: number | null, signal: NodeJS.Signals | null]>;
+  const disarm = armSwitch(child, graceMs);
+  const forward = (signal: NodeJS.Signals): void => void signalAll(child, signal);
+  // Ctrl-Z would stop this process only, and the command would run on while the lease ran out.
+  const ignore = (): void => undefined;
+  for (const signal of FORWARDED) process.on(signal, forward);
+  process.on('SIGTSTP', ignore);
+  try {
+    await Promise.race([exited, once(lock.signal, 'abort')]);
+    if (isHeld()) {
+      const [code, signal] = await exited;
+      return signal ? exitCodeOf(signal) : (code ?? 1);
+    }
+    const fate = await stop(child, graceMs);
+    await exited;
+    const why = lock.signal.aborted ? messageOf(lock.signal.reason) : `The lock '${lock.name}' was lost.`;
+    throw new Error(`${why} The command ${fate}.`);
+  } finally {
+    for (const signal of FORWARDED) process.off(signal, forward);
+    process.off('SIGTSTP', ignore);
+    disarm();
+  }
+}
+
+async function stop(child: ChildProcess, graceMs: number): Promise<string> {
+  if (!signalAll(child, 'SIGTERM')) return 'had ended, but perhaps not in time';
+  const killAtMs = performance.now() + graceMs;
+  while (signalAll(child, 0)) {
+    if (performance.now() >= killAtMs && signalAll(child, 'SIGKILL'))
+      return `got SIGTERM, and SIGKILL ${graceMs} ms later`;
+    await sleep(POLL_MS);
+  }
+  return 'was stopped with SIGTERM';
+}
+
+/** Says whether any process was there. */
+function signalAll(child: ChildProcess, signal: NodeJS.Signals | 0): boolean {
+  if (!HAS_GROUPS || child.pid === undefined) return child.kill(signal);
+  try {
+    return process.kill(-child.pid, signal);
+  } catch {
+    return false;
+  }
+}
+
+/** Gives the function that disarms it. */
+function armSwitch({ pid }: ChildProcess, graceMs: number): () => void {
+  if (!HAS_GROUPS || pid === undefined) return () => undefined;
+  const args = ['-c', DEAD_MANS_SWITCH, 'saclm-run', String(pid), String(Math.ceil(graceMs / 1000))];
+  const guard = spawn('/bin/sh', args, { stdio: ['pipe', 'ignore', 'ignore'], detached: true });
+  // An image without a shell does without the switch.
+  for (const part of [guard, guard.stdin]) part.on('error', () => undefined);
+  return () => void guard.stdin.end('\n');
+}

@@ -1,0 +1,110 @@
+import { randomBytes } from 'node:crypto';
+import { EventEmitter, once } from 'node:events';
+import { ARBITER } from '../core/arbiter/etcd.js';
+import { invariant } from '../core/kernel.js';
+import type { ClusterNode } from '../node/cluster-node.js';
+import { Chronicle } from '../node/inspect/chronicle.js';
+import { overviewOf } from '../node/inspect/overview.js';
+import { Survey } from '../node/inspect/survey.js';
+import type { Happening, Overview } from '../node/inspect/types.js';
+import { parseOptions, type Settings } from '../node/options.js';
+import { sessionOf } from '../node/session.js';
+import { launch } from '../node/start-node.js';
+import type { ClusterOptions } from './cluster-options.js';
+
+export const CONTACT_TIMEOUT_MS = 3000;
+/** How long the first answer waits for those of the other voters. */
+const STRAGGLERS_MS = 800;
+
+/** A node that follows the cluster without joining it. */
+export class Onlooker {
+  readonly survey: Survey;
+  readonly #rounds = new EventEmitter();
+
+  static async start(options: ClusterOptions): Promise<Onlooker> {
+    const settings = parseOptions({ ...options, satellite: true, name: `saclm-${randomBytes(4).toString('hex')}` });
+    return new Onlooker(await launch(settings, false), settings);
+  }
+
+  /** Runs `work` once some node has answered, and leaves afterwards. */
+  static async visit<T>(
+    options: ClusterOptions,
+    timeoutMs: number,
+    work: (onlooker: Onlooker) => T,
+  ): Promise<Awaited<T>> {
+    const onlooker = await Onlooker.start(options);
+    try {
+      await onlooker.settle(timeoutMs);
+      if (onlooker.survey.answers.size === 0) throw new Error(onlooker.silence(timeoutMs));
+      return await work(onlooker);
+    } finally {
+      await onlooker.node.leave();
+    }
+  }
+
+  private constructor(
+    readonly node: ClusterNode,
+    readonly settings: Settings,
+  ) {
+    const session = sessionOf(node);
+    invariant(session, 'a started node has a session');
+    this.survey = new Survey(session, () => this.#rounds.emit('round'));
+  }
+
+  get overview(): Overview {
+    return overviewOf(this.survey);
+  }
+
+  /** Waits until all voters have answered, or the rest seem silent. */
+  async settle(timeoutMs: number): Promise<void> {
+    const { survey, node } = this;
+    let firstAtMs = Infinity;
+    await this.until(timeoutMs, () => {
+      if (survey.answers.size > 0) firstAtMs = Math.min(firstAtMs, node.clock.nowMs());
+      const knowsView = survey.isCurrent && survey.session.status.coordinator !== undefined;
+      if (survey.hasQuorum && !knowsView) return false;
+      return (knowsView && survey.isComplete) || node.clock.nowMs() - firstAtMs > STRAGGLERS_MS;
+    });
+  }
+
+  /** Checks after each round of questions, and gives up silently. */
+  async until(timeoutMs: number, isMet: () => boolean): Promise<void> {
+    const untilMs = this.node.clock.nowMs() + timeoutMs;
+    do await Promise.race([once(this.#rounds, 'round'), this.failure()]);
+    while (!isMet() && this.node.clock.nowMs() < untilMs);
+  }
+
+  #failure: Promise<never> | undefined;
+
+  /** Rejects if the engine breaks down. */
+  failure(): Promise<never> {
+    return (this.#failure ??= new Promise((_, reject) => this.node.once('close', (cause) => cause && reject(cause))));
+  }
+
+  onRound(look: () => void): void {
+    this.#rounds.on('round', look);
+  }
+
+  follow(tell: (happening: Happening) => void): void {
+    const chronicle = new Chronicle(this.survey.session, tell);
+    this.onRound(() => chronicle.look(this.overview));
+  }
+
+  silence(timeoutMs: number): string {
+    const { seeds, arbiter } = this.settings;
+    const voters = (this.survey.own?.contacts ?? []).flatMap(({ name, addresses }) =>
+      name === ARBITER
+        ? []
+        : addresses.map(([address, , trouble]) => `${address} (${name}${trouble ? `: ${trouble}` : ''})`),
+    );
+    const tried = [
+      ...voters,
+      ...(Array.isArray(seeds) ? seeds : []),
+      ...(arbiter?.etcd.map((url) => `etcd at ${url}`) ?? []),
+    ];
+    return (
+      `No node has answered in ${timeoutMs} ms. Tried ${tried.join(', ')}. Check that the nodes run, and that the ` +
+      'secret and the cluster name are theirs. "saclm doctor" tells more.'
+    );
+  }
+}

@@ -1,0 +1,73 @@
+import type { ListedVoter } from '../io.js';
+import type { Layers } from '../layers.js';
+import { MEMBERS } from '../membership/members.js';
+import {
+  INSPECT_PORT,
+  inspectMessageShape,
+  SENTENCE_LENGTH,
+  type Contact,
+  type InspectEvent,
+  type Report,
+} from './messages.js';
+
+/** A large report goes by the stream, and a peer that is this far behind gets no more of them. */
+const BACKLOG_BYTES = 64 * 1024;
+
+/** Tells any peer that asks how this node sees the cluster, and asks the others when the application wants to know. */
+export function serveInspect(layers: Layers): void {
+  const { kernel, post, hearing, link } = layers;
+  let hasAsked = false;
+  const channel = post.channel('inspect', inspectMessageShape, ({ boot, name }, message) => {
+    if (message.type === 'report') {
+      if (hasAsked) emit({ name, endpoint: link.endpointOf(boot), report: message.report });
+    } else if (post.backlogBytes(boot) < BACKLOG_BYTES) {
+      channel.sendLossy(boot, { type: 'report', report: reportOf(layers) });
+    }
+  });
+  const emit = kernel.port<InspectEvent>(INSPECT_PORT, () => {
+    hasAsked = true;
+    for (const { boot } of hearing.all()) channel.sendLossy(boot, { type: 'ask' });
+  });
+}
+
+function reportOf(layers: Layers): Report {
+  const { kernel, hearing, replica, presence, diagnosis, panel, partition, proposer } = layers;
+  const { config } = kernel;
+  const { nodes, stable } = partition.at(kernel.nowMs);
+  const awaited: [number, string[]][] = [];
+  if (proposer.epoch !== undefined) kernel.signals.emit('inspected', (...step) => awaited.push(step));
+  const voters = new Set(panel.voters.map(({ name }) => name));
+  return {
+    member: presence.incarnation !== undefined,
+    reason: diagnosis.reason.slice(0, SENTENCE_LENGTH),
+    quorate: hearing.self.standing.quorate,
+    generation: replica.generation,
+    index: replica.index,
+    partition: nodes,
+    stable,
+    contacts: panel.voters.map((voter) => contactWith(layers, voter)),
+    unheard: [...(voters.has(config.name) ? replica.tables.rows(MEMBERS).values() : [])]
+      .filter(({ name, boot }) => !voters.has(name) && !hearing.hears(boot))
+      .map(({ name }) => name),
+    awaited,
+    listed: config.voters.map(({ name, votes }) => [name, votes]),
+    failureTimeoutMs: config.failureTimeoutMs,
+    durable: config.durable,
+  };
+}
+
+function contactWith({ hearing, link }: Layers, { name, votes, addresses }: ListedVoter): Contact {
+  const boots = hearing.panel.filter((neighbor) => neighbor.name === name);
+  const ways = boots.map(({ boot }) => link.directWaysWith(boot));
+  return {
+    name,
+    votes,
+    heard: boots.some(({ heard }) => heard),
+    direct: ways.includes('both') ? 'both' : ways.includes('inbound') ? 'inbound' : 'none',
+    addresses: addresses.map((address) => [
+      address,
+      link.bootAt(address) !== undefined,
+      link.troubleAt(address) ?? null,
+    ]),
+  };
+}

@@ -1,0 +1,112 @@
+import { nodeRow, NODES } from '../../core/admin/nodes.js';
+import { OPERATIONS } from '../../core/admin/operations.js';
+import { ARBITER } from '../../core/arbiter/etcd.js';
+import type { Contact } from '../../core/inspect/messages.js';
+import { DEPARTED, MEMBERS } from '../../core/membership/members.js';
+import { viewOf } from '../views.js';
+import type { Survey } from './survey.js';
+import type { LinkOverview, NodeOverview, OperationOverview, Overview } from './types.js';
+
+/** The link's words for a peer whose hellos arrive, but who does not get the answers. */
+export const DEAF = 'its datagrams arrive here, but it does not seem to get ours';
+
+/** Joins the onlooker's copy of the record with what the voters say of themselves. */
+export function overviewOf(survey: Survey): Overview {
+  const { session, hasQuorum, isCurrent } = survey;
+  const view = isCurrent ? viewOf(session) : undefined;
+  const voters = survey.own?.contacts ?? [];
+  const names = new Set([
+    ...[...voters, ...(view?.members ?? [])].map(({ name }) => name),
+    ...[...session.tables.rows(NODES)].flatMap(([name, row]) =>
+      row.configured && row.state !== 'unlocked' ? name : [],
+    ),
+  ]);
+  return {
+    cluster: session.config.cluster,
+    quorum: hasQuorum,
+    reason: hasQuorum ? (session.status.reason ?? null) : whyNoQuorum(survey),
+    coordinator: (isCurrent ? session.status.coordinator : undefined) ?? null,
+    view: view?.number ?? null,
+    generation: view?.generation ?? null,
+    failureTimeoutMs: session.leaseMs,
+    members: view?.members ?? [],
+    nodes: [...names].sort().map((name) => nodeOf(survey, name, isCurrent)),
+    links: voters.flatMap((one, at) => voters.slice(at + 1).flatMap((other) => linkOf(survey, one.name, other.name))),
+    partitions: partitionsOf(survey),
+    operations: isCurrent ? operationsOf(survey) : [],
+  };
+}
+
+export function contactOf({ answers }: Survey, from: string, to: string): Contact | undefined {
+  return answers.get(from)?.report.contacts.find(({ name }) => name === to);
+}
+
+function whyNoQuorum({ answers }: Survey): string {
+  const [name] = [...answers.keys()].sort();
+  return name === undefined ? 'No node answers.' : `${name} says: ${answers.get(name)?.report.reason ?? ''}`;
+}
+
+function nodeOf(survey: Survey, name: string, isCurrent: boolean): NodeOverview {
+  const { tables } = survey.session;
+  const voter = survey.own?.contacts.find((contact) => contact.name === name);
+  const report = survey.answers.get(name)?.report;
+  const member = isCurrent ? tables.get(MEMBERS, name) : undefined;
+  const { configured, state: adminState } = nodeRow(tables, name);
+  const heardBy = (survey.own?.contacts ?? []).flatMap(({ name: other }) => {
+    const unheard = survey.answers.get(other)?.report.unheard;
+    const hears = voter ? contactOf(survey, other, name)?.heard : member && unheard && !unheard.includes(name);
+    return hears && other !== name ? other : [];
+  });
+  const isSilent = voter !== undefined && !report;
+  const troubles = voter?.addresses.flatMap(([address, , trouble]) => (trouble ? ` At ${address}, ${trouble}.` : []));
+  const keptOut = adminState === 'unlocked' || member ? '' : `It is ${adminState}, until an administrator unlocks it.`;
+  const own = isSilent ? `It does not answer.${troubles?.join('') ?? ''}` : report?.reason;
+  return {
+    name,
+    addresses: voter?.addresses.map(([address]) => address) ?? (member ?? tables.get(DEPARTED, name))?.addresses ?? [],
+    votes: voter?.votes ?? 0,
+    state: member ? 'member' : isSilent ? 'silent' : name === ARBITER ? 'arbiter' : 'out',
+    adminState: configured ? adminState : 'removed',
+    reason: [own, keptOut].find(Boolean) ?? null,
+    heardBy,
+  };
+}
+
+function linkOf(survey: Survey, one: string, other: string): LinkOverview[] {
+  const [atOne, atOther] = [contactOf(survey, one, other), contactOf(survey, other, one)];
+  const ends = [atOne, atOther].filter((end) => end !== undefined);
+  if (ends.length === 0) return [];
+  const heard = ends.every((end) => end.heard);
+  if (heard && ends.every(({ direct }) => direct === 'both'))
+    return [{ between: [one, other], state: 'direct', heard }];
+  const [reachesOne, reachesOther] = [atOne, atOther].map(isReached);
+  if (reachesOne === reachesOther || (ends.length === 1 && ends[0]?.direct === 'both')) {
+    return [{ between: [one, other], state: heard ? 'relayed' : 'down', heard }];
+  }
+  return [{ between: reachesOther ? [one, other] : [other, one], state: 'one-way', heard }];
+}
+
+/** Whether datagrams from the voter arrive without a relay. */
+function isReached(contact: Contact | undefined): boolean {
+  return contact !== undefined && (contact.direct !== 'none' || contact.addresses.some(([, , why]) => why === DEAF));
+}
+
+function partitionsOf({ answers, own }: Survey): Overview['partitions'] {
+  const partitions = new Map<string, Overview['partitions'][number]>();
+  for (const { name } of own?.contacts ?? []) {
+    const { partition: nodes = [], stable = false } = answers.get(name)?.report ?? {};
+    const key = JSON.stringify(nodes);
+    if (nodes.length > 0) partitions.set(key, { nodes, stable: stable && partitions.get(key)?.stable !== false });
+  }
+  return [...partitions.values()];
+}
+
+function operationsOf({ session, answers }: Survey): OperationOverview[] {
+  const awaited = new Map([...answers.values()].flatMap(({ report }) => report.awaited));
+  return [...session.tables.rows(OPERATIONS)].map(([target, { kind, phase, stepId }]) => ({
+    kind,
+    target,
+    step: phase,
+    waitingFor: phase === 'validate' || phase === 'start' ? (awaited.get(stepId) ?? null) : [],
+  }));
+}

@@ -1,0 +1,75 @@
+// What an onlooker knows of a cluster, as plain JSON. The console's page shares these, so they import nothing.
+
+export interface Overview {
+  readonly cluster: string;
+  /** Whether a node that answers hears a quorum. Without one there is no view, and there are no members. */
+  readonly quorum: boolean;
+  /** What holds the cluster up. */
+  readonly reason: string | null;
+  readonly coordinator: string | null;
+  readonly view: number | null;
+  readonly generation: string | null;
+  readonly failureTimeoutMs: number;
+  /** Oldest first. */
+  readonly members: readonly MemberOverview[];
+  /** The voters, the members, and the nodes that an administrator keeps out, by name. */
+  readonly nodes: readonly NodeOverview[];
+  /** One for each pair of voters of which at least one answers. */
+  readonly links: readonly LinkOverview[];
+  readonly partitions: readonly { readonly nodes: readonly string[]; readonly stable: boolean }[];
+  readonly operations: readonly OperationOverview[];
+}
+
+export interface MemberOverview {
+  readonly name: string;
+  readonly nodeId: number;
+  readonly address: string;
+  readonly meta: Readonly<Record<string, string>>;
+  readonly since: number;
+}
+
+export interface NodeOverview {
+  readonly name: string;
+  readonly addresses: readonly string[];
+  /** Zero for a satellite. */
+  readonly votes: number;
+  /** `silent` is a voter that does not answer the onlooker, and is no member. An arbiter is `arbiter` while it answers. */
+  readonly state: 'member' | 'out' | 'silent' | 'arbiter';
+  readonly adminState: string;
+  /** Why it is out, or what else is amiss with it. */
+  readonly reason: string | null;
+  /** The other voters that hear it. */
+  readonly heardBy: readonly string[];
+}
+
+export interface LinkOverview {
+  /** On a link that is `one-way`, what the first sends arrives. */
+  readonly between: readonly [string, string];
+  /** Only `direct` needs no repair. */
+  readonly state: 'direct' | 'one-way' | 'relayed' | 'down';
+  /** Whether the two hear each other, be it through a relay. */
+  readonly heard: boolean;
+}
+
+export interface OperationOverview {
+  readonly kind: string;
+  readonly target: string;
+  readonly step: 'validate' | 'start' | 'removal' | 'forcedRemoval';
+  /** The members whose trackers have yet to agree; null until the coordinator has said. */
+  readonly waitingFor: readonly string[] | null;
+}
+
+/** One thing that happened while the onlooker watched. */
+export interface Happening {
+  /** ISO 8601, on the onlooker's clock. */
+  readonly time: string;
+  readonly type: 'view' | 'step' | 'admin' | 'quorum' | 'coordinator' | 'link' | 'partition';
+  readonly text: string;
+  /** With the type `view`. */
+  readonly view?: {
+    readonly number: number;
+    readonly members: readonly string[];
+    readonly joined: readonly string[];
+    readonly left: readonly { readonly name: string; readonly reason: string }[];
+  };
+}
