@@ -2,7 +2,7 @@ export type { ClusterNode, LeaveOptions, NodeEvents, NodeStatus } from './node/c
 export { ClusterError, type ClusterErrorCode } from './node/errors.js';
 export type { Address, LeaveReason, Logger, Member, NodeClock, Partition, View, WaitOptions } from './node/types.js';
 export type { ArbiterOptions } from './node/options-types.js';
-export type { VoterAdmin } from './node/voter-admin.js';
+export type { VoterAdmin } from './node/admin/voters.js';
 export * from './node/exports.js';
 export * from './clm/exports.js';
 export * from './node/locks/exports.js';

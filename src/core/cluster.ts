@@ -93,8 +93,6 @@ export interface VoterView {
   readonly votingSinceMs: number;
   /** Grants are not on disk: until then it acts as if it had granted every lease when it started or became a voter. */
   readonly blindUntilMs: number;
-  /** L, or less if a heard voter would wait less than that after a restart before it helped to form a new generation. */
-  shortestOutwaitMs(): number;
   /** Records that it granted some lease now, which its vote in any later generation must outwait. */
   noteGrant(): void;
 }

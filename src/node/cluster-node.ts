@@ -10,7 +10,6 @@ import type { Secret } from './options-types.js';
 import type { States } from './states/states.js';
 import type { Store } from './store/store.js';
 import type { Address, LeaveReason, Member, NodeClock, Partition, View, WaitOptions } from './types.js';
-import type { VoterAdmin } from './voter-admin.js';
 
 /** The events of a node. A listener that throws causes a `warning`, and nothing else. @public */
 export interface NodeEvents {
@@ -58,7 +57,7 @@ export interface ClusterNode extends EventEmitter<NodeEvents>, AsyncDisposable {
   readonly partition: Partition;
   readonly locks: Locks;
   readonly leases: Leases;
-  readonly admin: Admin & VoterAdmin;
+  readonly admin: Admin;
   readonly store: Store;
   readonly states: States;
   readonly messages: Messages;

@@ -26,7 +26,6 @@ import { createStates, type States } from './states/states.js';
 import { createStore, type Store } from './store/store.js';
 import type { Address, NodeClock, Partition, View, WaitOptions } from './types.js';
 import { memberOf, viewOf } from './views.js';
-import { createVoterAdmin, type VoterAdmin } from './voter-admin.js';
 import { checkWaitOptions, waitUntil } from './waits.js';
 
 /** The public face of an engine that `platform` runs. */
@@ -39,7 +38,7 @@ class Node extends EventEmitter<NodeEvents> implements ClusterNode {
   address: Address | undefined;
   readonly locks: Locks;
   readonly leases: Leases;
-  readonly admin: Admin & VoterAdmin;
+  readonly admin: Admin;
   readonly store: Store;
   readonly states: States;
   readonly messages: Messages;
@@ -66,7 +65,7 @@ class Node extends EventEmitter<NodeEvents> implements ClusterNode {
     signals.on('entry', (entry) => noticesOf(entry, VIEW_CHANGE).length > 0 && forgetView());
     this.locks = createLocks(session);
     this.leases = createLeases(session);
-    this.admin = { ...createAdmin(session), ...createVoterAdmin(session) };
+    this.admin = createAdmin(session);
     this.store = createStore(session);
     this.states = createStates(session);
     this.messages = createMessages(session);

@@ -60,11 +60,6 @@ export class Franchise implements Electorate, VoterView {
     return this.votingSinceMs + Math.max(this.kernel.leaseMs, this.#longestSettleMs);
   }
 
-  shortestOutwaitMs(): number {
-    const limits = this.hearing.heardPanel().map(({ standing }) => standing.longestLeaseMs || Infinity);
-    return Math.min(this.kernel.leaseMs, ...limits);
-  }
-
   ballots(): readonly Ballot[] {
     return this.kernel.nowMs < this.grantsFromMs ? [] : this.#ballots;
   }

@@ -57,7 +57,8 @@ export class Replica implements RecordView {
 
   /** Call once every part of the engine listens. */
   start(): void {
-    this.#saveWhole();
+    // What etcd returned is durable, so an arbiter that takes over grants at once. A file may not have been synced.
+    this.#saveWhole(this.generation !== 0 && this.kernel.fenced !== undefined);
     if (this.generation !== 0) this.kernel.signals.emit('snapshot');
   }
 
@@ -166,9 +167,9 @@ export class Replica implements RecordView {
     this.#lastGeneration = this.generation;
   }
 
-  #saveWhole(): void {
+  #saveWhole(onDisk = false): void {
     const { stateId, generation } = this;
-    this.onDisk = false;
+    this.onDisk = onDisk;
     this.keeper.rewrite();
     this.keeper.whenDurable(() => {
       if (stateId === this.stateId && generation === this.generation) this.onDisk = true;

@@ -12,6 +12,8 @@ const ROLL_CALL = 0.5;
 
 interface Attempt {
   readonly askedAtMs: number;
+  /** This node's, when it was asked. */
+  readonly generation: number;
   readonly end: (refusal: Refusal | null) => void;
   /** Once a founder has been told: the generation to end, and the other voters in reach. */
   ordered?: { readonly generation: number; readonly survivors: readonly Voter[] };
@@ -37,7 +39,7 @@ export class Recovery {
 
   /** Gives the function that stops it. */
   begin(end: (refusal: Refusal | null) => void): () => void {
-    const attempt = { askedAtMs: this.layers.kernel.nowMs, end };
+    const attempt = { askedAtMs: this.layers.kernel.nowMs, generation: this.layers.replica.generation, end };
     this.#attempts.add(attempt);
     return () => this.#attempts.delete(attempt);
   }
@@ -83,6 +85,7 @@ export class Recovery {
       return this.#addBack(kernel.config.mode === 'fixed' ? attempt.ordered.survivors : [], attempt.end);
     }
     if (formation.quorumlessSinceMs === Infinity) {
+      if (attempt.generation !== 0 && attempt.generation !== replica.generation) return end(null); // Another call did it.
       const isSure = !attempt.ordered && kernel.nowMs - attempt.askedAtMs > DOUBT * kernel.leaseMs;
       if (isSure) end({ code: 'NO_OP', reason: 'The cluster has a quorum, so there is nothing to recover from.' });
       return;

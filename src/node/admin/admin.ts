@@ -5,6 +5,7 @@ import { readSettings, readTarget } from './arguments.js';
 import { callsOf } from './calls.js';
 import { runFences } from './fencing.js';
 import { finishAbandonedLeave } from './validated-leave.js';
+import { createVoterAdmin, type VoterAdmin } from './voters.js';
 
 /** What `admin.configure` changes. A setting that is left out stays as it is. @public */
 export interface NodeSettings {
@@ -23,7 +24,7 @@ export interface NodeSettings {
  *
  * @public
  */
-export interface Admin {
+export interface Admin extends VoterAdmin {
   /** Takes a node out and keeps it out. Trackers get START and cannot refuse; if they fail or take too long, it goes by force. */
   lock(node: string, options?: WaitOptions): Promise<void>;
   /** Lets a locked node join again, or calls off its shutdown. It does not wait for the join. */
@@ -55,6 +56,7 @@ export function createAdmin(session: Session): Admin {
       await calls.make({ type, target }, `admin.${type}('${target}') not finished`, options);
     };
   return {
+    ...createVoterAdmin(session),
     lock: operation('lock'),
     unlock: operation('unlock'),
     shutdown: operation('shutdown'),

@@ -1,12 +1,12 @@
-import { invalid, isErrorName, SaAisError } from '../../clm/error.js';
+import { isErrorName, SaAisError } from '../../clm/error.js';
 import { checkAvailable } from '../../clm/local-node.js';
 import { ADMIN_LIMITS } from '../../core/admin/limits.js';
 import { CALL_PORT, type CallCommand, type CallEvent } from '../../core/admin/messages.js';
 import type { Request } from '../../core/admin/requests.js';
-import { ClusterError } from '../errors.js';
 import type { Session } from '../session.js';
 import type { WaitOptions } from '../types.js';
-import { checkWaitOptions, waitFor, type Waiter } from '../waits.js';
+import { waitFor, type Waiter } from '../waits.js';
+import { withStandardErrors } from './standard-errors.js';
 
 const calls = new WeakMap<Session, Calls>();
 
@@ -40,33 +40,21 @@ export class Calls {
   async make(request: Request, unmet: string, options?: WaitOptions): Promise<void> {
     const { session } = this;
     checkAvailable(session);
-    checkOptions(options);
     if (this.#open.size >= ADMIN_LIMITS.callsPerNode) {
       const message = `This node has ${this.#open.size} administrative calls open, which is the limit. Await some.`;
       throw new SaAisError('SA_AIS_ERR_TRY_AGAIN', message);
     }
-    await waitFor<undefined>(session, options, (waiter) => {
-      const call = ++this.#last;
-      this.#open.set(call, waiter);
-      this.#send({ type: 'call', call, request });
-      return {
-        unmet,
-        abandon: (error) => {
+    await withStandardErrors(options, () =>
+      waitFor<undefined>(session, options, (waiter) => {
+        const call = ++this.#last;
+        this.#open.set(call, waiter);
+        this.#send({ type: 'call', call, request });
+        const abandon = (): undefined => {
           this.#open.delete(call);
           if (!session.closing) this.#send({ type: 'abandon', call });
-          if (!(error instanceof ClusterError) || error === options?.signal?.reason) return undefined;
-          const codeName = error.code === 'TIMEOUT' ? 'SA_AIS_ERR_TIMEOUT' : 'SA_AIS_ERR_UNAVAILABLE';
-          return new SaAisError(codeName, `${error.message} The operation may still go through.`, { cause: error });
-        },
-      };
-    });
-  }
-}
-
-function checkOptions(options: unknown): void {
-  try {
-    checkWaitOptions(options);
-  } catch (error) {
-    throw error instanceof ClusterError ? invalid(error.message) : error;
+        };
+        return { unmet, abandon };
+      }),
+    );
   }
 }

@@ -1,13 +1,13 @@
-import { invalid, SaAisError } from '../clm/error.js';
-import { checkAvailable } from '../clm/local-node.js';
-import { VOTERS_PORT, type VotersCommand, type VotersEvent } from '../core/voters/messages.js';
-import { ClusterError } from './errors.js';
-import { failureTimeout, nodeName, voterEntry } from './options-schema.js';
-import type { VoterEntry } from './options-types.js';
-import { parseWith } from './options.js';
-import type { Session } from './session.js';
-import type { WaitOptions } from './types.js';
-import { waitFor, type Waiter } from './waits.js';
+import { SaAisError } from '../../clm/error.js';
+import { checkAvailable } from '../../clm/local-node.js';
+import { VOTERS_PORT, type VotersCommand, type VotersEvent } from '../../core/voters/messages.js';
+import { failureTimeout, nodeName, voterEntry } from '../options-schema.js';
+import type { VoterEntry } from '../options-types.js';
+import { parseWith } from '../options.js';
+import type { Session } from '../session.js';
+import type { WaitOptions } from '../types.js';
+import { waitFor, type Waiter } from '../waits.js';
+import { withStandardErrors } from './standard-errors.js';
 
 /** The part of `Admin` that changes who votes. These calls wait their turn, and each step takes one `failureTimeoutMs`. @public */
 export interface VoterAdmin {
@@ -41,24 +41,18 @@ export function createVoterAdmin(session: Session): VoterAdmin {
 
   async function ask(call: string, goalOf: () => Goal, options: WaitOptions | undefined): Promise<void> {
     checkAvailable(session);
-    try {
-      const goal = goalOf();
-      await waitFor<undefined>(session, options, (waiter) => {
+    await withStandardErrors(options, () =>
+      waitFor<undefined>(session, options, (waiter) => {
         const id = ++lastId;
+        send({ type: 'ask', id, goal: goalOf() });
         open.set(id, waiter);
-        send({ type: 'ask', id, goal });
         const abandon = (): undefined => {
           open.delete(id);
           if (!session.closing) send({ type: 'cancel', id });
         };
         return { unmet: `admin.${call}() not finished`, abandon };
-      });
-    } catch (error) {
-      if (!(error instanceof ClusterError) || error === options?.signal?.reason) throw error;
-      if (error.code === 'INVALID_ARGUMENT') throw invalid(error.message);
-      const codeName = error.code === 'TIMEOUT' ? 'SA_AIS_ERR_TIMEOUT' : 'SA_AIS_ERR_UNAVAILABLE';
-      throw new SaAisError(codeName, `${error.message} Some of the change may have been made.`, { cause: error });
-    }
+      }),
+    );
   }
 
   const nameOf = (node: unknown): string => parseWith(nodeName, node, 'INVALID_ARGUMENT', "The voter's name");
