@@ -10,8 +10,8 @@ import type { Logger } from './types.js';
 const DEFAULT_FAILURE_TIMEOUT_MS = 1500;
 const DEFAULT_MAX_STALL_MS = 30_000;
 const LOG_LEVELS = ['debug', 'info', 'warn', 'error'] as const;
-/** Control characters, and halves of surrogate pairs, which would not survive UTF-8. */
-const UNPRINTABLE = /[\p{Cc}\p{Cs}]/u;
+/** Control characters, and what would not survive the wire: halves of surrogate pairs, and a leading byte order mark. */
+const UNPRINTABLE = /[\p{Cc}\p{Cs}]|^\ufeff/u;
 const SHOWN_CHARACTERS = 80;
 
 const utf8 = new TextEncoder();
@@ -155,10 +155,10 @@ export const secrets = oneOrMore(
   'secrets',
 );
 
-const notText = mustBe('a well-formed string');
+const notText = mustBe('a well-formed string with no byte order mark');
 const text = v.pipe(
   v.string(notText),
-  v.check((input) => !/\p{Cs}/u.test(input), notText),
+  v.check((input) => !/\p{Cs}|^\ufeff/u.test(input), notText),
 );
 const meta = v.pipe(
   entries(text, text, "an object of strings, such as { zone: 'east' }"),
