@@ -1,9 +1,19 @@
+import { readFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { createSimulation, simulate } from '../../src/testing/index.js';
 
 const namesIn = (node) => node.view?.members.map(({ name }) => name).sort();
 
 describe('a simulated cluster', () => {
+  test('runs the example of the manual as it is written', async () => {
+    const manual = readFileSync(new URL('../../docs/testing.md', import.meta.url), 'utf8');
+    const [, example] = /```js\nimport .*?\n(.*?)```/s.exec(manual)!;
+    const tests = [];
+    new Function('simulate', 'test', 'expect', example)(simulate, (_, body) => tests.push(body()), expect);
+    await Promise.all(tests);
+    expect.assertions(2);
+  });
+
   test('starts with every voter and satellite in one view', () =>
     simulate({ voters: ['x', 'y', 'z'], satellites: ['s'] }, (_, { x, s }) => {
       expect(namesIn(x)).toEqual(['s', 'x', 'y', 'z']);
