@@ -29,8 +29,6 @@ export class NodeProcess implements Platform {
   readonly #holdUps = new Set<{ readonly kind: HoldUp }>();
   #listener: PlatformListener | undefined;
   #closed = false;
-  /** The node's clock less the machine's, from when it fell asleep. */
-  #sleepOffsetMs = 0;
 
   constructor(
     private readonly world: Surroundings,
@@ -75,7 +73,8 @@ export class NodeProcess implements Platform {
   nowMs(): number {
     if (this.#application.ended) return AFTER_DEATH_MS;
     // Only a test can look at a sleeping node. It sees what the node would on waking, and leaves no mark on its clock.
-    return this.machine.clock.asleep ? this.machine.clock.elapsedMs + this.#sleepOffsetMs : this.#clock.nowMs();
+    const clock = this.machine.clock.asleep ? new Clock(this.machine.clock, this.#clock.buffer.slice(0)) : this.#clock;
+    return clock.nowMs();
   }
 
   wallMs(): number {
@@ -145,7 +144,6 @@ export class NodeProcess implements Platform {
   #applyHoldUps(): void {
     const { clock } = this.machine;
     const kinds = new Set([...this.#holdUps].map(({ kind }) => kind));
-    this.#sleepOffsetMs = this.nowMs() - clock.elapsedMs;
     clock.asleep = kinds.has('suspend');
     this.#application.hold(kinds.size > 0);
     this.#worker.thread.hold(kinds.has('pause') || kinds.has('suspend'));

@@ -28,7 +28,7 @@ export const BUGS = {
   ]),
   'a restarted voter forgets its grants': bug({ faults: ['admin lock amid a restart'], disks: true }, [
     'core/membership/grantor.ts',
-    'Math.max(grantedUntilMs, this.franchise.votingSinceMs + leaseMs)',
+    'Math.max(grantedUntilMs, this.franchise.blindUntilMs)',
     'grantedUntilMs',
   ]),
   'a lease is counted from the answer': bug({ faults: ['delay'] }, [
