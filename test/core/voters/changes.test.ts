@@ -63,6 +63,31 @@ test('votes come and go one at a time, at least L apart, so that adjacent quorum
     for (let at = 2; at < steps.length; at++) expect(steps[at].atMs - steps[at - 1].atMs).toBeGreaterThanOrEqual(L);
   }));
 
+test('a voter that has just been promoted acts as if it had granted every lease', () =>
+  simulate({ disks: true, voters: ['a'] }, async (sim, { a }) => {
+    const b = await start(sim, 'b', 'ab');
+    await sim.advance(5 * L);
+    await a.admin.addVoter('b', address('b'));
+    const promotedAtMs = sim.nowMs;
+    await b.leases.contend('job', { durationMs: 100 });
+    expect(sim.nowMs - promotedAtMs).toBeGreaterThan(0.99 * L);
+  }));
+
+test('a lease counted in the set before last is over when a set that does not overlap it evicts', () =>
+  simulate({ disks: true, voters: ['a'], satellites: ['s'] }, async (sim, { a, s }) => {
+    const b = await start(sim, 'b', 'ab');
+    await b.ready();
+    await sim.advance(2 * L);
+    // From here on s learns nothing, and keeps the lease that a alone has granted.
+    sim.network.isolate(s);
+    const wasMember = collect(b, 'view', () => s.isMember);
+    await a.admin.addVoter('b', address('b'));
+    const locking = b.admin.lock('s');
+    await a.admin.removeVoter('a');
+    await locking;
+    expect([b.status().voters, wasMember]).toEqual([['b'], [false]]);
+  }));
+
 test('a voter with most of the votes carries on alone', () =>
   simulate(
     { options: { nodes: { ...listOf('abc'), a: { address: address('a'), votes: 3 } } } },
