@@ -97,15 +97,10 @@ export class Lessor {
   #closedUntilMs(account: Account, claimant: Claimant, ticket: number | null): number {
     const { nowMs, leaseMs } = this.cluster.kernel;
     const isOwn = isSame(account.grantee, claimant) && account.grantedUntilMs > nowMs;
-    const takenUntilMs = Math.max(this.#forgetsUntilMs, isOwn ? -Infinity : account.grantedUntilMs);
+    const takenUntilMs = Math.max(this.cluster.voter.blindUntilMs, isOwn ? -Infinity : account.grantedUntilMs);
     const [first] = account.queue;
     if (takenUntilMs > nowMs || isOwn || ticket === null || !first) return takenUntilMs;
     return precedes(first, { ...claimant, ticket }) ? nowMs + INVITATION * leaseMs : takenUntilMs;
-  }
-
-  /** Grants are not on disk: a voter that has just started or been promoted may have given any. */
-  get #forgetsUntilMs(): number {
-    return this.cluster.voter.votingSinceMs + this.cluster.kernel.leaseMs;
   }
 
   /**
@@ -127,7 +122,7 @@ export class Lessor {
     }
 
     this.#contended.add(account);
-    const freeAtMs = Math.max(account.grantedUntilMs, this.#forgetsUntilMs);
+    const freeAtMs = Math.max(account.grantedUntilMs, this.cluster.voter.blindUntilMs);
     if (freeAtMs > nowMs) {
       if (first.invited) this.#enqueue(account, first, first.ticket); // Somebody got in ahead of it.
       this.#timer.by(freeAtMs);

@@ -8,10 +8,12 @@ export function serveLeases(cluster: Cluster): void {
   const { kernel, post } = cluster;
   const claims = new Map<number, Claim>();
   const lessor = new Lessor(cluster, (to, answer) => channel.send(to, answer));
+  // An arbiter's successor outwaits only what was asked before the takeover. All requests wait, to keep their order.
+  const fenced = kernel.fenced ?? ((action) => action());
 
   // On the streams, because a return that overtook or trailed a later question would undo a grant that is counted on.
   const channel = post.channel('leases', leaseMessageShape, (from, message) => {
-    if ('name' in message) lessor.receive(from.boot, message);
+    if ('name' in message) fenced(() => lessor.receive(from.boot, message));
     else step(message.claim, (claim) => claim.receive(from, message));
   });
 

@@ -1,6 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import { CHANNELS } from '../../../src/core/post.js';
 import { simulate } from '../../../src/testing/index.js';
+import { countOf } from '../inside.js';
 
 const L = 1500;
 const SIX = ['a', 'b', 'c', 'd', 'e', 'f'];
@@ -140,9 +141,36 @@ describe('a voter', () => {
       intercept(sim, c, (message, from) => (from === 's' ? undefined : message));
       const first = await s.leases.contend('job', { durationMs: L });
       await sim.machine(b).restart();
+      await sim.advance(L / 3);
       await c.leases.contend('job', { durationMs: L });
       expect(first.held).toBe(false);
     }));
+
+  test('that restarts just after L was lowered outwaits the old L', () =>
+    settled({ disks: true, options: { failureTimeoutMs: 6000 } }, async (sim, { a, b, c }) => {
+      await sim.advance(6000);
+      sim.machine(c).crash();
+      await sim.advance(8000);
+      const first = await a.leases.contend('job', { durationMs: 6000 });
+      await a.admin.setFailureTimeout(3000);
+      await sim.advance(50);
+      const [reborn] = await Promise.all([b, c].map((node) => sim.machine(node).restart()));
+      await reborn.leases.contend('job', { durationMs: 1000 });
+      expect(first.held).toBe(false);
+    }));
+
+  test('that is an arbiter grants nothing once its host may have been deposed', () => {
+    const arbiter = { etcd: ['http://etcd.example:2379'], role: 'tiebreaker' };
+    return settled({ voters: ['a', 'b'], options: { arbiter } }, async (sim, { a, b }) => {
+      const [host, other] = countOf(sim, a, 'arbiter_takeovers') > 0 ? [a, b] : [b, a];
+      await sim.advance(2 * L);
+      sim.network.split(host, other);
+      sim.etcd.cut(host);
+      await sim.advance(0.8 * L);
+      await expect(host.leases.contend('job', { durationMs: L, timeoutMs: 100 })).rejects.toThrow('not won');
+      expect((await other.leases.contend('job', { durationMs: L })).held).toBe(true);
+    });
+  });
 
   test('grants nothing to a node that can send but not receive', () =>
     settled({ satellites: ['s'] }, async (sim, { a, b, c, s }) => {
