@@ -75,17 +75,17 @@ test('a voter that has just been promoted acts as if it had granted every lease'
 
 test('a lease counted in the set before last is over when a set that does not overlap it evicts', () =>
   simulate({ disks: true, voters: ['a'], satellites: ['s'] }, async (sim, { a, s }) => {
-    const b = await start(sim, 'b', 'ab');
-    await b.ready();
+    const c = await start(sim, 'c', 'ac');
+    await c.ready();
     await sim.advance(2 * L);
     // From here on s learns nothing, and keeps the lease that a alone has granted.
     sim.network.isolate(s);
-    const wasMember = collect(b, 'view', () => s.isMember);
-    await a.admin.addVoter('b', address('b'));
-    const locking = b.admin.lock('s');
+    const wasMember = collect(c, 'view', () => s.isMember);
+    await a.admin.addVoter('c', address('c'));
+    const locking = c.admin.lock('s');
     await a.admin.removeVoter('a');
     await locking;
-    expect([b.status().voters, wasMember]).toEqual([['b'], [false]]);
+    expect([c.status().voters, wasMember]).toEqual([['c'], [false]]);
   }));
 
 test('a voter with most of the votes carries on alone', () =>
