@@ -94,6 +94,8 @@ export class Recovery {
 
     const inReach = hearing.heardPanel().filter(({ standing }) => standing.generation !== 0 && standing.eligible);
     const founder = inReach.sort((one, other) => this.#newest(one, other))[0];
+    // A founder that has obeyed has nothing established until its first entry, and this node has yet to take its state.
+    if (attempt.ordered && inReach.some(({ standing }) => standing.founder)) return;
     if (!founder || (kernel.config.mode === 'fixed' && !founder.standing.complete)) {
       return end({
         code: 'BAD_OPERATION',
