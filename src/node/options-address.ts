@@ -3,8 +3,6 @@ import { isIP, isIPv4, isIPv6, SocketAddress } from 'node:net';
 import { joinAddress, splitAddress } from '../core/address.js';
 import { LIMITS } from '../core/limits.js';
 
-export { joinAddress, splitAddress };
-
 const MAX_PORT = 65_535;
 const ADDRESS = /^(?:\[([^\]]+)\]|([^:[\]]+)):(\d{1,5})$/;
 const HOST_NAME = /^(?:[\w-]{1,63}\.)*[\w-]{1,63}\.?$/;

@@ -3,7 +3,8 @@ import * as v from 'valibot';
 import { ARBITER } from '../core/arbiter/etcd.js';
 import type { ListedVoter } from '../core/io.js';
 import { LIMITS } from '../core/limits.js';
-import { canonicalAddress, isWildcard, splitAddress } from './options-address.js';
+import { splitAddress } from '../core/address.js';
+import { canonicalAddress, isWildcard } from './options-address.js';
 import type { NodeOptions } from './options-types.js';
 import type { Logger } from './types.js';
 

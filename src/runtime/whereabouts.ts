@@ -1,7 +1,8 @@
 // Works out the IP addresses at which others see this node. It sends nothing.
 import { networkInterfaces } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { familyOf, isWildcard, joinAddress, splitAddress } from '../node/options-address.js';
+import { joinAddress, splitAddress } from '../core/address.js';
+import { familyOf, isWildcard } from '../node/options-address.js';
 import { endpointsOf } from './lookup.js';
 import { createSocket } from './sockets.js';
 import type { Opened, Resources } from './thread-messages.js';

@@ -2,7 +2,7 @@ import { ARBITER } from '../arbiter/etcd.js';
 import type { RecordView } from '../cluster.js';
 import type { Draft } from '../record/draft.js';
 import { writesTo } from '../record/entry.js';
-import { ADMIN_LIMITS } from './limits.js';
+import { ADMIN_LIMITS } from '../limits.js';
 import { isConfigured, NEW_NODE, nodeRow, NODES, type NodeRow } from './nodes.js';
 import { DONE, type Outcome, type RequestOf } from './requests.js';
 

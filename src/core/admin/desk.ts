@@ -1,7 +1,7 @@
 import type { Cluster } from '../cluster.js';
 import type { Peer } from '../post.js';
 import type { Draft } from '../record/draft.js';
-import { ADMIN_LIMITS } from './limits.js';
+import { ADMIN_LIMITS } from '../limits.js';
 import type { MessageOf } from './messages.js';
 import { OPERATIONS } from './operations.js';
 import { RECEIPTS, requestShape, settle, ticketOf, type Outcome, type Request } from './requests.js';

@@ -1,7 +1,7 @@
 import type { RecordView } from '../cluster.js';
 import { MEMBERS, type MemberRow } from '../membership/members.js';
 import type { Table } from '../record/entry.js';
-import { ADMIN_LIMITS } from './limits.js';
+import { ADMIN_LIMITS } from '../limits.js';
 
 /**
  * The last row of each former member whose fence hook has yet to resolve, by `String(incarnation)`. It is written in

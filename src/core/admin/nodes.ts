@@ -5,7 +5,7 @@ import { SOLE, VOTERS } from '../record/charter.js';
 import type { Table } from '../record/entry.js';
 import type { Readable } from '../record/tables.js';
 import { between, flag, oneOf, struct, text, type TypeOf } from '../shape.js';
-import { ADMIN_LIMITS } from './limits.js';
+import { ADMIN_LIMITS } from '../limits.js';
 
 export const adminStateShape = oneOf('unlocked', 'locked', 'shuttingDown');
 export type AdminState = TypeOf<typeof adminStateShape>;

@@ -3,7 +3,7 @@
 import type { Cluster } from '../cluster.js';
 import type { BootId } from '../io.js';
 import type { Timer } from '../timers.js';
-import { LEASE_LIMITS } from './limits.js';
+import { LEASE_LIMITS } from '../limits.js';
 import type { LeaseAnswer, LeaseRequest } from './messages.js';
 
 // In L.

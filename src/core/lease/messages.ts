@@ -1,8 +1,7 @@
 // Named leases: what contenders and voters send each other, and what passes between a node's two threads.
-import { LIMITS } from '../limits.js';
+import { LEASE_LIMITS, LIMITS } from '../limits.js';
 import { ballotsShape } from '../partition/heartbeat.js';
 import { between, finite, natural, nullable, text, variants, type TypeOf } from '../shape.js';
-import { LEASE_LIMITS } from './limits.js';
 
 const name = text(LEASE_LIMITS.nameBytes);
 const spanMs = between(0, LIMITS.maxFailureTimeoutMs);

@@ -2,7 +2,7 @@ import type { BootId } from '../io.js';
 import type { Kernel } from '../kernel.js';
 import type { Peer } from '../post.js';
 import type { Handshake } from './handshake.js';
-import { LINK } from './limits.js';
+import { LINK } from '../limits.js';
 import type { Path } from './session.js';
 import type { Sessions } from './sessions.js';
 

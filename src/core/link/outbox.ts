@@ -1,5 +1,5 @@
 import type { Kernel } from '../kernel.js';
-import { LINK } from './limits.js';
+import { LINK } from '../limits.js';
 import {
   ACK,
   FRAME,

@@ -2,7 +2,7 @@ import type { BootId } from '../io.js';
 import type { Kernel } from '../kernel.js';
 import type { Peer } from '../post.js';
 import { Inbox } from './inbox.js';
-import { LINK } from './limits.js';
+import { LINK } from '../limits.js';
 import { Outbox } from './outbox.js';
 import type { PeerKeys } from './sealer.js';
 

@@ -1,8 +1,7 @@
 import type { BootId } from '../io.js';
 import type { Kernel } from '../kernel.js';
-import { LIMITS } from '../limits.js';
+import { LIMITS, LINK } from '../limits.js';
 import type { Peer } from '../post.js';
-import { LINK } from './limits.js';
 import type { PeerKeys, Sealer } from './sealer.js';
 import { Session, type OnMessage } from './session.js';
 

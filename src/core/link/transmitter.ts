@@ -1,7 +1,7 @@
 import type { BootId, Datagram } from '../io.js';
 import type { Kernel } from '../kernel.js';
 import type { Timer } from '../timers.js';
-import { LINK } from './limits.js';
+import { LINK } from '../limits.js';
 import type { Sealer } from './sealer.js';
 import { Session, type Path, type Route } from './session.js';
 import type { Sessions } from './sessions.js';

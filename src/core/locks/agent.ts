@@ -2,7 +2,7 @@ import type { Cluster } from '../cluster.js';
 import type { Channel, Peer } from '../post.js';
 import type { Epoch } from '../record/charter.js';
 import type { Timer } from '../timers.js';
-import { LOCK_LIMITS } from './limits.js';
+import { LOCK_LIMITS } from '../limits.js';
 import { Line, RESUME_MS } from './line.js';
 import { grantedAs, writes, type Mode, type ModeSet } from './modes.js';
 import {

@@ -2,7 +2,7 @@ import type { BootId } from '../io.js';
 import type { Channel } from '../post.js';
 import type { Claim } from './claim.js';
 import { isDirectlyIn } from './keys.js';
-import { LOCK_LIMITS } from './limits.js';
+import { LOCK_LIMITS } from '../limits.js';
 import type { Mode } from './modes.js';
 import type { Owner } from './owner.js';
 import type { Resource } from './resource.js';

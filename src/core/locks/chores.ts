@@ -1,6 +1,6 @@
 import type { Kernel } from '../kernel.js';
 import type { Timer } from '../timers.js';
-import { LOCK_LIMITS } from './limits.js';
+import { LOCK_LIMITS } from '../limits.js';
 import { RESUME_MS } from './line.js';
 
 /** Long work, done in order and a slice at a time, so that heartbeats go out in between. A chore yields after each claim. */

@@ -1,6 +1,6 @@
 import type { Kernel } from '../kernel.js';
 import { Claim } from './claim.js';
-import { LOCK_LIMITS } from './limits.js';
+import { LOCK_LIMITS } from '../limits.js';
 import type { Mode } from './modes.js';
 import type { Owner } from './owner.js';
 import type { LockTable } from './table.js';

@@ -1,6 +1,6 @@
 import type { BootId } from '../io.js';
 import type { Channel, Post } from '../post.js';
-import { LOCK_LIMITS } from './limits.js';
+import { LOCK_LIMITS } from '../limits.js';
 import { Outbox } from './outbox.js';
 import type { LockMessage } from './wire.js';
 

@@ -1,4 +1,4 @@
-import { LOCK_LIMITS } from './limits.js';
+import { LOCK_LIMITS } from '../limits.js';
 
 /** Operations that wait to be sent, in order, cut into batches. */
 export class Outbox<Item> {

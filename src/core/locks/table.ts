@@ -1,5 +1,5 @@
 import type { Claim, Verdicts } from './claim.js';
-import { LOCK_LIMITS } from './limits.js';
+import { LOCK_LIMITS } from '../limits.js';
 import { covers, excludesWriters, grantedAs, writes, type Mode, type ModeSet } from './modes.js';
 import { Permits } from './permits.js';
 import { Queue } from './queue.js';

@@ -1,9 +1,8 @@
 // What a member and the coordinator say about locks. A claim is one request, from its asking until it is given up; the
 // member numbers them.
-import { LIMITS } from '../limits.js';
+import { LIMITS, LOCK_LIMITS } from '../limits.js';
 import { nameShape } from '../record/charter.js';
 import { flag, list, natural, nullable, oneOf, text, tuple, variants, type Shape, type TypeOf } from '../shape.js';
-import { LOCK_LIMITS } from './limits.js';
 import { MODES } from './modes.js';
 
 // From a member.

@@ -2,7 +2,7 @@ import type { Cluster } from '../cluster.js';
 import { MEMBERS } from '../membership/members.js';
 import type { Channel } from '../post.js';
 import { noticesOf, type Entry } from '../record/entry.js';
-import { SERVICE_LIMITS, weightOf } from '../store/limits.js';
+import { SERVICE_LIMITS, weightOf } from '../limits.js';
 import type { Timer } from '../timers.js';
 import type { Content, Lane, Mark, Message, MessageOf, MessagesEvent } from './messages.js';
 import { Numbered } from './numbered.js';

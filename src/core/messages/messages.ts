@@ -1,7 +1,6 @@
-import { LIMITS } from '../limits.js';
+import { LIMITS, SERVICE_LIMITS } from '../limits.js';
 import { nameShape } from '../record/charter.js';
 import { binary, flag, natural, struct, text, variants, type TypeOf } from '../shape.js';
-import { SERVICE_LIMITS } from '../store/limits.js';
 
 export const MESSAGES_PORT = 'messages';
 

@@ -3,7 +3,7 @@ import type { BootId } from '../io.js';
 import { MEMBERS, VIEW_CHANGE, type MemberRow } from '../membership/members.js';
 import type { Channel } from '../post.js';
 import { noticesOf, type Entry } from '../record/entry.js';
-import { SERVICE_LIMITS, weightOf } from '../store/limits.js';
+import { SERVICE_LIMITS, weightOf } from '../limits.js';
 import type { Timer } from '../timers.js';
 import type { Lane, Message, MessageOf, MessagesEvent, Outgoing } from './messages.js';
 import { Numbered } from './numbered.js';

@@ -1,6 +1,6 @@
 import type { Cluster } from '../cluster.js';
 import type { BootId } from '../io.js';
-import { SERVICE_LIMITS } from '../store/limits.js';
+import { SERVICE_LIMITS } from '../limits.js';
 import { Inbox } from './inbox.js';
 import { messageShape, MESSAGES_PORT, type LaneMessage, type MessagesCommand, type MessagesEvent } from './messages.js';
 import { Outbox } from './outbox.js';

@@ -1,4 +1,4 @@
-import { SERVICE_LIMITS, weightOf } from '../store/limits.js';
+import { SERVICE_LIMITS, weightOf } from '../limits.js';
 import type { State, Update } from './messages.js';
 import type { StateSet } from './state-set.js';
 

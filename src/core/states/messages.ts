@@ -1,6 +1,6 @@
 import { nameShape } from '../record/charter.js';
 import { binary, finite, flag, list, natural, struct, text, variants, type TypeOf } from '../shape.js';
-import { SERVICE_LIMITS } from '../store/limits.js';
+import { SERVICE_LIMITS } from '../limits.js';
 
 export const STATES_PORT = 'states';
 

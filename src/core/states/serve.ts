@@ -4,7 +4,7 @@ import type { Cluster } from '../cluster.js';
 import type { BootId } from '../io.js';
 import type { Channel, Peer } from '../post.js';
 import { SOLE, VOTERS } from '../record/charter.js';
-import { SERVICE_LIMITS } from '../store/limits.js';
+import { SERVICE_LIMITS } from '../limits.js';
 import type { Timer } from '../timers.js';
 import { Feed } from './feed.js';
 import {

@@ -3,7 +3,7 @@ import { VIEW_CHANGE } from '../membership/members.js';
 import type { Peer } from '../post.js';
 import { noticesOf, type Entry } from '../record/entry.js';
 import type { Timer } from '../timers.js';
-import { SERVICE_LIMITS, weightOf } from './limits.js';
+import { SERVICE_LIMITS, weightOf } from '../limits.js';
 import type { Page, Reply, Request, RequestOf } from './messages.js';
 import { tailShareOf } from './pace.js';
 import { changesOf, totalsOf, VALUES, type Change } from './rows.js';

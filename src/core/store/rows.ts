@@ -1,10 +1,9 @@
 // The store as the record holds it.
-import { LIMITS } from '../limits.js';
+import { LIMITS, SERVICE_LIMITS } from '../limits.js';
 import { CHARTER, nameShape, SOLE } from '../record/charter.js';
 import { noticesOf, writesTo, type Entry, type Table, type Topic } from '../record/entry.js';
 import type { Readable } from '../record/tables.js';
 import { binary, finite, list, natural, nullable, struct, text, tuple, type TypeOf } from '../shape.js';
-import { SERVICE_LIMITS } from './limits.js';
 
 export const keyShape = text(LIMITS.storeKeyBytes);
 export const valueShape = binary(LIMITS.storeValueBytes + SERVICE_LIMITS.valueHeaderBytes);

@@ -1,11 +1,10 @@
 import type { Cluster } from '../cluster.js';
-import { LIMITS } from '../limits.js';
+import { LIMITS, SERVICE_LIMITS } from '../limits.js';
 import { MEMBERS } from '../membership/members.js';
 import type { Peer } from '../post.js';
 import { SOLE } from '../record/charter.js';
 import type { Draft } from '../record/draft.js';
 import { Intake, takeAfter, type Requester } from './intake.js';
-import { SERVICE_LIMITS } from './limits.js';
 import type { Reply, RequestOf } from './messages.js';
 import { FULL, OWNERS, PASSING, RECEIPTS, TOTALS, totalsOf, UNCHANGED, VALUES } from './rows.js';
 

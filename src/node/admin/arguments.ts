@@ -2,10 +2,9 @@ import { isObject } from '../../clm/arguments.js';
 import { SA_MAX_NAME_LENGTH } from '../../clm/constants.js';
 import { invalid, SaAisError } from '../../clm/error.js';
 import { nameInDn, nodeDn } from '../../clm/names.js';
-import { ADMIN_LIMITS } from '../../core/admin/limits.js';
 import { isConfigured } from '../../core/admin/nodes.js';
 import type { RequestOf } from '../../core/admin/requests.js';
-import { LIMITS } from '../../core/limits.js';
+import { ADMIN_LIMITS, LIMITS } from '../../core/limits.js';
 import type { Session } from '../session.js';
 
 const UNPRINTABLE = /[\p{Cc}\p{Cs}]/u;

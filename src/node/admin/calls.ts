@@ -1,6 +1,6 @@
 import { isErrorName, SaAisError } from '../../clm/error.js';
 import { checkAvailable } from '../../clm/local-node.js';
-import { ADMIN_LIMITS } from '../../core/admin/limits.js';
+import { ADMIN_LIMITS } from '../../core/limits.js';
 import { CALL_PORT, type CallCommand, type CallEvent } from '../../core/admin/messages.js';
 import type { Request } from '../../core/admin/requests.js';
 import type { Session } from '../session.js';

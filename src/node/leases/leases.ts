@@ -1,5 +1,5 @@
 import { Deadline } from '../../core/deadline.js';
-import { LEASE_LIMITS } from '../../core/lease/limits.js';
+import { LEASE_LIMITS } from '../../core/limits.js';
 import { LEASE_PORT, type LeaseCommand, type LeaseEvent, type LeaseTerms } from '../../core/lease/messages.js';
 import { ClusterError } from '../errors.js';
 import type { Session } from '../session.js';

@@ -1,5 +1,4 @@
-import { LIMITS } from '../../core/limits.js';
-import { LOCK_LIMITS } from '../../core/locks/limits.js';
+import { LIMITS, LOCK_LIMITS } from '../../core/limits.js';
 import { grantedAs, MODES, type Mode } from '../../core/locks/modes.js';
 import type { Bound } from '../../core/locks/wire.js';
 import { ClusterError } from '../errors.js';

@@ -1,4 +1,4 @@
-import { LOCK_LIMITS } from '../../core/locks/limits.js';
+import { LOCK_LIMITS } from '../../core/limits.js';
 import { writes, type Mode } from '../../core/locks/modes.js';
 
 /** More than any number of readers, so that one sum per key tells both. */

@@ -1,4 +1,4 @@
-import { LOCK_LIMITS } from '../../core/locks/limits.js';
+import { LOCK_LIMITS } from '../../core/limits.js';
 import {
   BLOCKING,
   CREDIT,

@@ -1,6 +1,5 @@
 import { hashText } from '../../core/hash.js';
-import { LIMITS } from '../../core/limits.js';
-import { LOCK_LIMITS } from '../../core/locks/limits.js';
+import { LIMITS, LOCK_LIMITS } from '../../core/limits.js';
 
 /** A miss vouches for a few more names than itself, since the record of evictions overwrites some. */
 const GROWTH_PER_MISS = 4;

@@ -1,5 +1,5 @@
 import type { Deadline } from '../../core/deadline.js';
-import { LOCK_LIMITS } from '../../core/locks/limits.js';
+import { LOCK_LIMITS } from '../../core/limits.js';
 import { conflict, grantedAs, writes } from '../../core/locks/modes.js';
 import { REQUEST } from '../../core/locks/port.js';
 import { NO_SLOT, Slots } from '../../core/locks/slots.js';

@@ -1,5 +1,5 @@
 import { pathOf } from '../../core/locks/keys.js';
-import { LOCK_LIMITS } from '../../core/locks/limits.js';
+import { LOCK_LIMITS } from '../../core/limits.js';
 import { QUERY_PORT, type QueryCommand, type QueryEvent } from '../../core/locks/port.js';
 import { isWhole, type Row } from '../../core/locks/wire.js';
 import { ClusterError } from '../errors.js';

@@ -1,5 +1,5 @@
 import { keyOf, SEMAPHORE_SCOPE } from '../../core/locks/keys.js';
-import { LOCK_LIMITS } from '../../core/locks/limits.js';
+import { LOCK_LIMITS } from '../../core/limits.js';
 import { CONCURRENT_READ } from '../../core/locks/modes.js';
 import { PLAIN } from '../../core/locks/wire.js';
 import type { ClusterNode } from '../cluster-node.js';

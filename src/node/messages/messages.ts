@@ -1,4 +1,4 @@
-import { LIMITS } from '../../core/limits.js';
+import { LIMITS, SERVICE_LIMITS, weightOf } from '../../core/limits.js';
 import { MEMBERS } from '../../core/membership/members.js';
 import {
   MESSAGES_PORT,
@@ -7,7 +7,6 @@ import {
   type MessagesEvent,
   type Outgoing,
 } from '../../core/messages/messages.js';
-import { SERVICE_LIMITS, weightOf } from '../../core/store/limits.js';
 import { ClusterError } from '../errors.js';
 import type { Session } from '../session.js';
 import { checkFlag, checkListener, checkName, decodeValue, encodeValue } from '../store/values.js';

@@ -1,6 +1,6 @@
 import { STATES_PORT, type StatesCommand, type Update } from '../../core/states/messages.js';
 import { StateSet } from '../../core/states/state-set.js';
-import { SERVICE_LIMITS, weightOf } from '../../core/store/limits.js';
+import { SERVICE_LIMITS, weightOf } from '../../core/limits.js';
 import { ClusterError } from '../errors.js';
 import type { Session } from '../session.js';
 import { checkListener, checkName, decodeValue, encodeValue } from '../store/values.js';

@@ -1,4 +1,4 @@
-import { SERVICE_LIMITS } from '../../core/store/limits.js';
+import { SERVICE_LIMITS } from '../../core/limits.js';
 import type { Answer, Page, Position, Request } from '../../core/store/messages.js';
 import type { Change } from '../../core/store/rows.js';
 import type { Session } from '../session.js';

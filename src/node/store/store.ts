@@ -1,5 +1,4 @@
-import { LIMITS } from '../../core/limits.js';
-import { SERVICE_LIMITS } from '../../core/store/limits.js';
+import { LIMITS, SERVICE_LIMITS } from '../../core/limits.js';
 import { STORE_PORT, type Request, type StoreCommand, type StoreEvent } from '../../core/store/messages.js';
 import { FULL, UNCHANGED } from '../../core/store/rows.js';
 import { ClusterError } from '../errors.js';

@@ -1,4 +1,4 @@
-import type { Lock } from '../locks/exports.js';
+import type { Lock } from '../locks/types.js';
 import type { WaitOptions } from '../types.js';
 
 /** A key of the store, as one write left it. @public */

@@ -1,5 +1,5 @@
 import { Numbered } from '../../core/messages/numbered.js';
-import { SERVICE_LIMITS, weightOf } from '../../core/store/limits.js';
+import { SERVICE_LIMITS, weightOf } from '../../core/limits.js';
 import type { Page, Position } from '../../core/store/messages.js';
 import type { Change } from '../../core/store/rows.js';
 import { ClusterError } from '../errors.js';

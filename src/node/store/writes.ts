@@ -1,8 +1,8 @@
-import { SERVICE_LIMITS, weightOf } from '../../core/store/limits.js';
+import { SERVICE_LIMITS, weightOf } from '../../core/limits.js';
 import type { Request, RequestOf } from '../../core/store/messages.js';
 import type { Receipts } from '../../core/store/rows.js';
 import { ClusterError } from '../errors.js';
-import type { Lock } from '../locks/exports.js';
+import type { Lock } from '../locks/types.js';
 import { pinLock } from '../locks/locks.js';
 import type { Session } from '../session.js';
 import type { WaitOptions } from '../types.js';

@@ -1,5 +1,5 @@
 // After "The Design and Architecture of the Microsoft Cluster Service" (Vogels et al.) and Linux FailSafe.
-import { watchDepartures, type Departure } from '../../clm/exports.js';
+import { watchDepartures, type Departure } from '../../clm/departures.js';
 import type { ClusterNode } from '../../node/cluster-node.js';
 import { ClusterError } from '../../node/errors.js';
 import type { Lock } from '../../node/locks/types.js';

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { makeRoomFor } from '../../../src/core/admin/configuration.js';
-import { ADMIN_LIMITS } from '../../../src/core/admin/limits.js';
+import { ADMIN_LIMITS } from '../../../src/core/limits.js';
 import { NEW_NODE, NODES } from '../../../src/core/admin/nodes.js';
 import { Draft } from '../../../src/core/record/draft.js';
 import { Tables } from '../../../src/core/record/tables.js';

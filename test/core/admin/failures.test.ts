@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { ADMIN_LIMITS } from '../../../src/core/admin/limits.js';
+import { ADMIN_LIMITS } from '../../../src/core/limits.js';
 import { RECEIPTS } from '../../../src/core/admin/requests.js';
 import { simulate } from '../../../src/testing/index.js';
 import type { Simulator } from '../../../src/testing/simulator.js';

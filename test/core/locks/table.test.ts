@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { Claim } from '../../../src/core/locks/claim.js';
-import { LOCK_LIMITS } from '../../../src/core/locks/limits.js';
+import { LOCK_LIMITS } from '../../../src/core/limits.js';
 import { CONCURRENT_READ, EXCLUSIVE, NULL, PROTECTED_WRITE, SHARED } from '../../../src/core/locks/modes.js';
 import { LockTable } from '../../../src/core/locks/table.js';
 import { GRANTED, PLAIN, REFUSED } from '../../../src/core/locks/wire.js';

@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { fenceBacklog, FENCES } from '../../../src/core/admin/fences.js';
-import { ADMIN_LIMITS } from '../../../src/core/admin/limits.js';
+import { ADMIN_LIMITS } from '../../../src/core/limits.js';
 import { MEMBERS } from '../../../src/core/membership/members.js';
 import { Tables } from '../../../src/core/record/tables.js';
 import { simulate } from '../../../src/testing/index.js';

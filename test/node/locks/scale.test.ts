@@ -1,7 +1,7 @@
 import { setFlagsFromString } from 'node:v8';
 import { runInNewContext } from 'node:vm';
 import { expect, test } from 'vitest';
-import { LOCK_LIMITS } from '../../../src/core/locks/limits.js';
+import { LOCK_LIMITS } from '../../../src/core/limits.js';
 import { LOCKS_PORT, opsOf } from '../../../src/core/locks/port.js';
 import { HOLDS } from '../../../src/core/locks/wire.js';
 import { simulate } from '../../../src/testing/index.js';

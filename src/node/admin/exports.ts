@@ -1,1 +1,0 @@
-export type { Admin, NodeSettings } from './admin.js';

@@ -1,1 +1,0 @@
-export type { ContendOptions, Lease, Leases } from './types.js';
