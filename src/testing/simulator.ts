@@ -1,9 +1,11 @@
 import { isIP } from 'node:net';
 import { EventEmitter } from 'eventemitter3';
 import type { Cipher } from '../core/io.js';
+import { MEMBERS } from '../core/membership/members.js';
 import type { ClusterNode } from '../node/cluster-node.js';
 import { ClusterError } from '../node/errors.js';
 import type { NodeOptions } from '../node/options-types.js';
+import { sessionOf } from '../node/session.js';
 import { nodeCipher } from '../runtime/cipher.js';
 import { checkMs, demand } from './arguments.js';
 import { Chance } from './chance.js';
@@ -69,7 +71,7 @@ export class Simulator implements Simulation, Surroundings {
     if (ready) {
       await this.run(async () => {
         await Promise.all(started.map(([, node]) => node.ready()));
-        for (const [, node] of started) await this.until(() => (node.view?.members.length ?? 0) >= started.length);
+        for (const [, node] of started) await this.until(() => countMembers(node) >= started.length);
       });
     }
     return Object.fromEntries(started) as Record<Name | Satellite, ClusterNode>;
@@ -185,4 +187,9 @@ export class Simulator implements Simulation, Surroundings {
     const count = this.#addressesGiven++;
     return `10.0.${String(Math.floor(count / 250))}.${String((count % 250) + 1)}:7400`;
   }
+}
+
+/** Without building a view, which for every node of a large cluster would take longer than forming it. */
+function countMembers(node: ClusterNode): number {
+  return node.isMember ? (sessionOf(node)?.tables.rows(MEMBERS).size ?? 0) : 0;
 }
