@@ -42,7 +42,7 @@ export default defineConfig(
         'error',
         {
           patterns: [
-            { regex: '^(?!\\.|eventemitter3$|msgpackr/)', message: PURE },
+            { regex: '^(?!\\.|eventemitter3$|msgpackr(/|$))', message: PURE },
             { regex: '\\.\\./(node|runtime|clm|testing|cli|recipes)/', message: 'The core uses nothing above it.' },
           ],
         },

@@ -50,6 +50,7 @@ export class Kernel {
   }
 
   /** Takes the application's commands for `name`, and gives the function that sends it events. */
+  // eslint-disable-next-line @typescript-eslint/no-unnecessary-type-parameters -- the caller names what it sends
   port<Event>(name: string, onCommand: (command: never) => void): (event: Event) => void {
     this.#ports.set(name, onCommand);
     return (event) => this.#events.push([name, event]);

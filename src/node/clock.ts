@@ -13,7 +13,10 @@ export function createClock(session: Session): NodeClock {
           throw new ClusterError('INVALID_ARGUMENT', 'A sleep takes a number of milliseconds, 0 or more.');
         }
         const cancel = platform.setTimer(durationMs, () => waiter.resolve());
-        return { unmet: 'still asleep', abandon: () => void cancel() };
+        const abandon = (): undefined => {
+          cancel();
+        };
+        return { unmet: 'still asleep', abandon };
       }),
   };
 }

@@ -13,6 +13,7 @@ import { createClock } from './clock.js';
 import type { ClusterNode, LeaveOptions, NodeEvents, NodeStatus } from './cluster-node.js';
 import { ClusterError } from './errors.js';
 import { createLeases, type Leases } from './leases/leases.js';
+import { emitEach } from './listeners.js';
 import { createLocks, type Locks } from './locks/locks.js';
 import { createMessages, type Messages } from './messages/messages.js';
 import { observe, readMetrics } from './observability.js';
@@ -182,25 +183,7 @@ class Node extends EventEmitter<NodeEvents> implements ClusterNode {
     this.#publish('view', (this.#view ??= viewOf(session)), { joined, left });
   }
 
-  /** Like `emit`, but one listener's exception reaches neither the other listeners nor the node. */
   #publish<Name extends keyof NodeEvents>(name: Name, ...args: NodeEvents[Name]): void {
-    for (const listener of listenersOf(this, name)) {
-      if (listener.once) this.removeListener(name, listener.fn as never, undefined, true);
-      this.#session.guard(`A listener for '${name}'`, () => listener.fn.apply(listener.context, args));
-    }
+    emitEach<NodeEvents>(this, name, args, (what, call) => this.#session.guard(what, call));
   }
-}
-
-interface Listener {
-  readonly fn: (...args: unknown[]) => unknown;
-  readonly context: unknown;
-  readonly once: boolean;
-}
-
-// eventemitter3's `listeners()` leaves out `once` and the context, which calling them one by one needs.
-function listenersOf(emitter: EventEmitter<NodeEvents>, name: string): Listener[] {
-  const registered = (emitter as unknown as { _events: Record<string, Listener | Listener[] | undefined> })._events[
-    name
-  ];
-  return registered ? [registered].flat() : [];
 }

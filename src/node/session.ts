@@ -86,6 +86,7 @@ export class Session {
   }
 
   /** Takes the engine's events for `name`, and gives the function that sends it commands. */
+  // eslint-disable-next-line @typescript-eslint/no-unnecessary-type-parameters -- the caller names what it sends
   port<Command>(name: string, onEvent: (event: never) => void): (command: Command) => void {
     this.#ports.set(name, onEvent);
     return (command) => this.platform.send([name, command]);

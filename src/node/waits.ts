@@ -24,7 +24,7 @@ export function checkWaitOptions(options: unknown): asserts options is WaitOptio
   if (timeoutMs !== undefined && !(typeof timeoutMs === 'number' && timeoutMs >= 0)) {
     throw new ClusterError('INVALID_ARGUMENT', 'timeoutMs must be a number of milliseconds, 0 or more.');
   }
-  if (signal !== undefined && typeof (signal as Partial<AbortSignal> | null)?.addEventListener !== 'function') {
+  if (signal !== undefined && typeof Reflect.get(Object(signal) as object, 'addEventListener') !== 'function') {
     throw new ClusterError('INVALID_ARGUMENT', 'signal must be an AbortSignal, such as controller.signal.');
   }
 }
@@ -37,7 +37,7 @@ export function waitFor<T>(
   options: WaitOptions | undefined,
   begin: (waiter: Waiter<T>) => Wait,
 ): Promise<T> {
-  return new Promise<T>((resolve, reject: (error: unknown) => void) => {
+  return new Promise<T>((resolve, reject) => {
     checkWaitOptions(options);
     const { timeoutMs = Infinity, signal } = options ?? {};
     signal?.throwIfAborted();
@@ -51,14 +51,19 @@ export function waitFor<T>(
       signal?.removeEventListener('abort', onAbort);
       open.delete(abandon);
     };
-    const abandon = (error: unknown): void => {
+    const fail = (error: unknown): void => {
       settle();
-      reject(wait.abandon(error) ?? error);
+      // eslint-disable-next-line @typescript-eslint/prefer-promise-reject-errors -- a signal's reason may be anything
+      reject(error);
     };
+    const abandon = (error: unknown): void => fail(wait.abandon(error) ?? error);
     const onAbort = (): void => abandon(signal?.reason);
     const wait = begin({
-      resolve: (value) => (settle(), resolve(value)),
-      reject: (error) => (settle(), reject(error)),
+      resolve: (value) => {
+        settle();
+        resolve(value);
+      },
+      reject: fail,
     });
     if (state.settled) return;
 

@@ -2,6 +2,7 @@ import { EventEmitter } from 'eventemitter3';
 import type { ClusterNode } from '../node/cluster-node.js';
 import type { Lock } from '../node/locks/types.js';
 import { checkFunction, checkName, checkRunning, isClosed } from './arguments.js';
+import { emitEach } from '../node/listeners.js';
 import { attempt, follow, hasCode, lifetimeOn, listen, pause, persist, retryDelayMs, within } from './background.js';
 import { isGone, nameOf, seatIn, type Seat } from './seats.js';
 
@@ -150,10 +151,8 @@ class Candidacy extends EventEmitter<{ change: [leader: string | undefined] }> i
     const { leader } = this;
     if (leader === this.#shown) return;
     this.#shown = leader;
-    // One by one, since `emit` would stop at the first listener that throws.
-    for (const listener of this.listeners('change')) {
-      this.removeListener('change', listener, undefined, true);
-      void attempt(this.#node, "A listener for 'change'", () => listener.call(this, leader));
-    }
+    emitEach<{ change: [leader: string | undefined] }>(this, 'change', [leader], (what, call) =>
+      attempt(this.#node, what, call),
+    );
   }
 }

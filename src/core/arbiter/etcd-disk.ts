@@ -53,7 +53,11 @@ export class EtcdDisk {
       // Guarded by the old name too, or a copy of this call that comes late could undo a later switch.
       const value = encoder.encode(this.#file);
       const unswitched = this.#file ? { key: FILE, value } : { key: FILE, revision: 0 };
-      this.#run(switchOver, () => ((this.#file = file), written()), unswitched);
+      const switched = (): void => {
+        this.#file = file;
+        written();
+      };
+      this.#run(switchOver, switched, unswitched);
     });
   }
 

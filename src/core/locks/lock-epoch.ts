@@ -2,7 +2,8 @@ import { FENCES } from '../admin/fences.js';
 import type { Cluster } from '../cluster.js';
 import { MEMBERS, VIEW_CHANGE, type MemberRow, type ViewChange } from '../membership/members.js';
 import type { Channel, Peer } from '../post.js';
-import { SOLE } from '../record/charter.js';
+import { CHARTER, SOLE } from '../record/charter.js';
+import type { Readable } from '../record/tables.js';
 import type { Draft } from '../record/draft.js';
 import { noticesOf, writesTo, type Entry, type Table } from '../record/entry.js';
 import { natural } from '../shape.js';
@@ -21,6 +22,11 @@ import { ANSWER, PARTING, REPORTED, TO_MEMBER, type CoordinatorOp, type LockMess
  * unfinished, and then zero. While it names the present generation, every release so far was clean.
  */
 export const UNBLEMISHED: Table<number> = { name: 'unblemished', row: natural, reach: 'voters', inherited: true };
+
+/** A generation that was recovered without the row knows nothing of earlier writers. */
+function unblemishedIn(record: Readable, generation: number): number {
+  return record.get(UNBLEMISHED, SOLE) ?? (record.get(CHARTER, SOLE)?.predecessor ? 0 : generation);
+}
 
 /** The lock service of one epoch at its coordinator: it recovers the table, and follows the members as they go. */
 export class LockEpoch {
@@ -48,7 +54,7 @@ export class LockEpoch {
     const { kernel, record } = cluster;
     const { tables, generation } = record;
     this.#tokens = new Tokens(kernel, tables.get(TOKEN_CEILING, SOLE) ?? 0);
-    this.#table = new LockTable(this.#tokens, (tables.get(UNBLEMISHED, SOLE) ?? generation) !== generation);
+    this.#table = new LockTable(this.#tokens, unblemishedIn(tables, generation) !== generation);
     this.#desk = new Desk(kernel, this.#table, this.#tokens);
     this.census = new Census(this.#table, channel);
     for (const row of tables.rows(MEMBERS).values()) {
@@ -100,7 +106,8 @@ export class LockEpoch {
   }
 
   draft(draft: Draft): void {
-    if (draft.get(UNBLEMISHED, SOLE) === undefined) draft.put(UNBLEMISHED, SOLE, this.cluster.record.generation);
+    if (draft.get(UNBLEMISHED, SOLE) === undefined)
+      draft.put(UNBLEMISHED, SOLE, unblemishedIn(draft, this.cluster.record.generation));
     this.#raise(draft, false);
   }
 

@@ -55,8 +55,7 @@ const suspect = nullable(nameShape);
 const op = <const Code extends number, const S extends readonly Shape<unknown>[]>(
   code: Code,
   ...fields: S
-): Shape<readonly [Code, ...{ readonly [K in keyof S]: TypeOf<S[K]> }]> =>
-  tuple(oneOf(code), ...fields) as Shape<never>;
+): Shape<readonly [Code, ...{ readonly [K in keyof S]: TypeOf<S[K]> }]> => tuple(oneOf(code), ...fields);
 
 const memberOps = [
   /** Claim, key, mode, terms, and the position that an earlier epoch gave it or zero. */

@@ -202,6 +202,7 @@ test('recover on several surviving satellites at once makes one cluster', () =>
     await Promise.all(survivors.map((node) => node.admin.recover()));
     await allSee(sim, survivors);
     expect(survivors[0].view.generation).toBe(survivors[1].view.generation);
+    expect((await survivors[0].locks.acquire('x')).valueValid).toBe(false);
   }));
 
 test('a node that meets two live clusters of one name reports both', () =>
