@@ -3,10 +3,13 @@ import type { Clock } from './clock.js';
 
 /** Enough for a few round trips and a sync. After it, the others find out by silence. */
 const GOODBYE_MS = 300;
+/** For a worker to close its sockets, which takes one turn unless the machine is starved. */
+const CLOSING_MS = 2000;
 
 export interface Leaver {
   readonly clock: Clock;
   sayGoodbye(): void;
+  abandon(): unknown;
   blockUntilFinished(timeoutMs: number): void;
 }
 
@@ -24,10 +27,17 @@ export function forgetGoodbye(leaver: Leaver): void {
 
 function onExit(): void {
   for (const leaver of leavers) leaver.sayGoodbye();
+  blockUntilFinished(GOODBYE_MS);
+  // Node aborts the whole process if it terminates a worker that is just receiving a datagram.
+  for (const leaver of leavers) leaver.abandon();
+  blockUntilFinished(CLOSING_MS);
+}
+
+function blockUntilFinished(timeoutMs: number): void {
   let untilMs: number | undefined;
   for (const leaver of leavers) {
     const nowMs = leaver.clock.nowMs();
-    untilMs ??= nowMs + GOODBYE_MS;
+    untilMs ??= nowMs + timeoutMs;
     leaver.blockUntilFinished(Math.max(untilMs - nowMs, 0));
   }
 }

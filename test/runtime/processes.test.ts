@@ -2,7 +2,7 @@ import { execFileSync } from 'node:child_process';
 import { closeSync, openSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { application, formed, temporaryFolder, voters } from './loopback.js';
+import { application, boundSocket, formed, temporaryFolder, voters } from './loopback.js';
 
 const HOLD = `
   const node = await saclm.startNode(input.options);
@@ -30,6 +30,32 @@ test.for([
   await a.locks.acquire('ledger');
   expect(departures).toEqual(['holder left']);
   expect((await holder.ended).code).toBe(code);
+});
+
+test('an exit whose goodbye gets no answer keeps its code, however many datagrams are arriving', async () => {
+  const nodes = await voters(['a']);
+  const voter = await application('await (await saclm.startNode(input)).ready(); console.log("up");', {
+    name: 'a',
+    nodes,
+  });
+  const leaver = await application(
+    `const node = await saclm.startNode(input);
+    await node.ready();
+    process.on('SIGTERM', () => process.exit(3));
+    console.log(node.address);`,
+    { name: 's', nodes, satellite: true },
+  );
+  await expect.poll(() => leaver.lines).toHaveLength(1);
+  voter.child.kill('SIGSTOP');
+  const socket = await boundSocket();
+  const flood = setInterval(() => {
+    for (let sent = 0; sent < 200; sent++) socket.send('noise', Number(leaver.lines[0].split(':')[1]), '127.0.0.1');
+  }, 1);
+  leaver.child.kill('SIGTERM');
+  const { code, errors } = await leaver.ended;
+  clearInterval(flood);
+  socket.close();
+  expect([code, errors]).toEqual([3, '']);
 });
 
 test("the application's own exit listener already sees the lock gone", async () => {
