@@ -156,7 +156,7 @@ function examineMembership({ survey, overview: { quorum, reason, nodes, view, me
   if (!quorum) return [{ kind: 'quorum', message: `There is no quorum. ${reason ?? ''}` }];
   const out = nodes.filter(({ state, adminState }) => state === 'out' && adminState === 'unlocked');
   return [
-    { kind: 'ok', message: `There is a quorum, and view ${view ?? 0} has ${members.length} members.` },
+    { kind: 'ok', message: `There is a quorum, with ${members.length} in view ${view ?? 0}.` },
     ...out.map((node): Finding => ({ kind: 'out', message: `${node.name} is no member. ${node.reason ?? ''}` })),
   ];
 }

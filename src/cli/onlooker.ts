@@ -20,6 +20,7 @@ const STRAGGLERS_MS = 800;
 export class Onlooker {
   readonly survey: Survey;
   readonly #rounds = new EventEmitter();
+  #failure: Promise<never> | undefined;
 
   static async start(options: ClusterOptions): Promise<Onlooker> {
     const settings = parseOptions({ ...options, satellite: true, name: `saclm-${randomBytes(4).toString('hex')}` });
@@ -55,26 +56,26 @@ export class Onlooker {
     return overviewOf(this.survey);
   }
 
-  /** Waits until all voters have answered, or the rest seem silent. */
+  /** Waits until all voters have answered and all is well, or what is amiss seems to last. */
   async settle(timeoutMs: number): Promise<void> {
     const { survey, node } = this;
     let firstAtMs = Infinity;
-    await this.until(timeoutMs, () => {
+    await this.#until(timeoutMs, () => {
       if (survey.answers.size > 0) firstAtMs = Math.min(firstAtMs, node.clock.nowMs());
-      const knowsView = survey.isCurrent && survey.session.status.coordinator !== undefined;
+      const { coordinator, links } = this.overview;
+      const knowsView = coordinator !== null;
       if (survey.hasQuorum && !knowsView) return false;
-      return (knowsView && survey.isComplete) || node.clock.nowMs() - firstAtMs > STRAGGLERS_MS;
+      const isWhole = knowsView && survey.isComplete && links.every(({ state }) => state === 'direct');
+      return isWhole || node.clock.nowMs() - firstAtMs > STRAGGLERS_MS;
     });
   }
 
   /** Checks after each round of questions, and gives up silently. */
-  async until(timeoutMs: number, isMet: () => boolean): Promise<void> {
+  async #until(timeoutMs: number, isMet: () => boolean): Promise<void> {
     const untilMs = this.node.clock.nowMs() + timeoutMs;
     do await Promise.race([once(this.#rounds, 'round'), this.failure()]);
     while (!isMet() && this.node.clock.nowMs() < untilMs);
   }
-
-  #failure: Promise<never> | undefined;
 
   /** Rejects if the engine breaks down. */
   failure(): Promise<never> {

@@ -12,7 +12,9 @@ export function refusalAt(endpoint: string): Promise<string | undefined> {
   const { host, port } = splitAddress(endpoint);
   const socket = createSocket(familyOf(endpoint) === 6 ? 'udp6' : 'udp4');
   return new Promise<string | undefined>((resolve) => {
-    const refused = (error?: NodeJS.ErrnoException | null): void => void (error && resolve(error.code));
+    const refused = (error?: NodeJS.ErrnoException | null): void => {
+      if (error) resolve(error.code);
+    };
     setTimeout(() => resolve(undefined), PATIENCE_MS);
     socket.on('error', refused).on('connect', () => socket.send('?', refused));
     socket.connect(port, host);

@@ -22,6 +22,7 @@ export function inCommandWords(message: string): string {
   return message
     .replaceAll('call admin.recover()', 'run "saclm admin recover"')
     .replaceAll('node.model() lists them, and admin.add', '"saclm status" lists them, and "saclm admin add"')
+    .replace(/Call admin\.(unlock|add)\('(.*?)'\)( on any node)?/, 'Run "saclm admin $1 $2"')
     .replaceAll('node.model()', '"saclm status"');
 }
 

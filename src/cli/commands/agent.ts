@@ -41,10 +41,11 @@ export function addAgent(program: Command): void {
 function loggerOf(json: boolean): Logger {
   const at = (level: string) => (fields: object, message: string) => {
     const time = new Date().toISOString();
-    if (json) return print(toJson({ time, level, ...fields, message }));
     const details = Object.entries(fields).filter(([key]) => key !== 'cluster' && key !== 'node');
     const words = details.map(([key, value]) => `${key}=${toJson(value)}`);
-    print([time, level, inCommandWords(message), ...words].join(' '));
+    print(
+      json ? toJson({ time, level, ...fields, message }) : [time, level, inCommandWords(message), ...words].join(' '),
+    );
   };
   let lastReason: unknown;
   // Of the chatter, an operator needs only why the node is not in.

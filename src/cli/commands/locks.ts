@@ -22,13 +22,13 @@ export function addLocks(program: Command): void {
         if (!overview.quorum) throw new Error(`There is no quorum, so nobody holds a lock. ${overview.reason ?? ''}`);
         const locks = (flags.space ?? []).reduce((outer, name) => outer.space(name), node.locks);
         const snapshot = await locks.query({ prefix }, { timeoutMs: Math.max(flags.timeoutMs, QUERY_TIMEOUT_MS) });
-        if (flags.json) return printJson(snapshot);
         const rows = linesOf(snapshot).map(({ name, holders, queue }) => [
           name,
           holders.join(', ') || '-',
           queue.join(', '),
         ]);
-        if (rows.length > 0) printTable(['LOCK', 'HOLDER', 'WAITING'], rows);
+        if (flags.json) printJson(snapshot);
+        else if (rows.length > 0) printTable(['LOCK', 'HOLDER', 'WAITING'], rows);
         else remark(`No lock${prefix && ` that begins with ${prefix}`} is held or awaited.`);
       }),
     );

@@ -18,12 +18,11 @@ export type Contact = TypeOf<typeof contactShape>;
 
 /** What a node says of itself when asked. It needs no quorum, and nothing in the protocol depends on it. */
 const reportShape = struct({
-  member: flag,
   /** Why it is no member or has no vote; empty if all is well. */
   reason: text(SENTENCE_LENGTH),
   quorate: flag,
+  coordinates: flag,
   generation: natural,
-  index: natural,
   partition: list(nameShape, LIMITS.voters + 1),
   stable: flag,
   contacts: list(contactShape, LIMITS.voters),

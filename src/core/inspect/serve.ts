@@ -1,3 +1,4 @@
+import { ARBITER } from '../arbiter/etcd.js';
 import type { ListedVoter } from '../io.js';
 import type { Layers } from '../layers.js';
 import { MEMBERS } from '../membership/members.js';
@@ -31,18 +32,19 @@ export function serveInspect(layers: Layers): void {
 }
 
 function reportOf(layers: Layers): Report {
-  const { kernel, hearing, replica, presence, diagnosis, panel, partition, proposer } = layers;
+  const { kernel, hearing, replica, diagnosis, panel, partition, proposer } = layers;
   const { config } = kernel;
   const { nodes, stable } = partition.at(kernel.nowMs);
   const awaited: [number, string[]][] = [];
-  if (proposer.epoch !== undefined) kernel.signals.emit('inspected', (...step) => awaited.push(step));
+  const coordinates = proposer.epoch !== undefined;
+  if (coordinates) kernel.signals.emit('inspected', (...step) => awaited.push(step));
   const voters = new Set(panel.voters.map(({ name }) => name));
   return {
-    member: presence.incarnation !== undefined,
-    reason: diagnosis.reason.slice(0, SENTENCE_LENGTH),
+    // An arbiter's diagnosis knows no host, and would say that there is no coordinator.
+    reason: config.name === ARBITER && hearing.self.standing.quorate ? '' : diagnosis.reason.slice(0, SENTENCE_LENGTH),
     quorate: hearing.self.standing.quorate,
+    coordinates,
     generation: replica.generation,
-    index: replica.index,
     partition: nodes,
     stable,
     contacts: panel.voters.map((voter) => contactWith(layers, voter)),

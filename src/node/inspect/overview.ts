@@ -3,6 +3,7 @@ import { OPERATIONS } from '../../core/admin/operations.js';
 import { ARBITER } from '../../core/arbiter/etcd.js';
 import type { Contact } from '../../core/inspect/messages.js';
 import { DEPARTED, MEMBERS } from '../../core/membership/members.js';
+import { EPOCH, SOLE } from '../../core/record/charter.js';
 import { viewOf } from '../views.js';
 import type { Survey } from './survey.js';
 import type { LinkOverview, NodeOverview, OperationOverview, Overview } from './types.js';
@@ -14,6 +15,7 @@ export const DEAF = 'its datagrams arrive here, but it does not seem to get ours
 export function overviewOf(survey: Survey): Overview {
   const { session, hasQuorum, isCurrent } = survey;
   const view = isCurrent ? viewOf(session) : undefined;
+  const coordinator = (isCurrent ? coordinatorOf(survey) : undefined) ?? null;
   const voters = survey.own?.contacts ?? [];
   const names = new Set([
     ...[...voters, ...(view?.members ?? [])].map(({ name }) => name),
@@ -24,8 +26,8 @@ export function overviewOf(survey: Survey): Overview {
   return {
     cluster: session.config.cluster,
     quorum: hasQuorum,
-    reason: hasQuorum ? (session.status.reason ?? null) : whyNoQuorum(survey),
-    coordinator: (isCurrent ? session.status.coordinator : undefined) ?? null,
+    reason: hasQuorum ? (coordinator === null ? (session.status.reason ?? null) : null) : whyNoQuorum(survey),
+    coordinator,
     view: view?.number ?? null,
     generation: view?.generation ?? null,
     failureTimeoutMs: session.leaseMs,
@@ -39,6 +41,12 @@ export function overviewOf(survey: Survey): Overview {
 
 export function contactOf({ answers }: Survey, from: string, to: string): Contact | undefined {
   return answers.get(from)?.report.contacts.find(({ name }) => name === to);
+}
+
+/** The onlooker's own status may be a heartbeat behind, which with a long lease is seconds. Only it knows an arbiter's host. */
+function coordinatorOf({ session, answers }: Survey): string | undefined {
+  const { name = ARBITER } = session.tables.get(EPOCH, SOLE) ?? {};
+  return name !== ARBITER && answers.get(name)?.report.coordinates ? name : session.status.coordinator;
 }
 
 function whyNoQuorum({ answers }: Survey): string {
@@ -77,12 +85,11 @@ function linkOf(survey: Survey, one: string, other: string): LinkOverview[] {
   const ends = [atOne, atOther].filter((end) => end !== undefined);
   if (ends.length === 0) return [];
   const heard = ends.every((end) => end.heard);
-  if (heard && ends.every(({ direct }) => direct === 'both'))
-    return [{ between: [one, other], state: 'direct', heard }];
-  const [reachesOne, reachesOther] = [atOne, atOther].map(isReached);
-  if (reachesOne === reachesOther || (ends.length === 1 && ends[0]?.direct === 'both')) {
-    return [{ between: [one, other], state: heard ? 'relayed' : 'down', heard }];
+  if (survey.wasDirect(one, other) || survey.wasDirect(other, one)) {
+    return [{ between: [one, other], state: heard ? 'direct' : 'down', heard }];
   }
+  const [reachesOne, reachesOther] = [atOne, atOther].map(isReached);
+  if (reachesOne === reachesOther) return [{ between: [one, other], state: heard ? 'relayed' : 'down', heard }];
   return [{ between: reachesOther ? [one, other] : [other, one], state: 'one-way', heard }];
 }
 

@@ -4,12 +4,20 @@ import type { Session } from '../session.js';
 const ASK_INTERVAL_MS = 200;
 /** A node that has answered none of this many rounds counts as silent. Rounds stand still while the asker does. */
 const ROUNDS_REMEMBERED = 8;
+/** One late heartbeat makes a direct path doubtful, so it counts as broken only after this many reports in a row. */
+const DOUBTFUL_REPORTS = 4;
+
+interface Answer extends InspectEvent {
+  readonly round: number;
+  /** By voter: for how many more reports the path to it counts as direct. */
+  readonly credits: ReadonlyMap<string, number>;
+}
 
 /** Keeps asking a node's peers how they see the cluster. */
 export class Survey {
   /** What the asking node says of itself. */
   own: Report | undefined;
-  readonly #answers = new Map<string, InspectEvent & { readonly round: number }>();
+  readonly #answers = new Map<string, Answer>();
   #round = 0;
 
   constructor(
@@ -18,7 +26,7 @@ export class Survey {
   ) {
     const ask = session.port<null>(INSPECT_PORT, (answer: InspectEvent) => {
       if (answer.name === session.config.name) this.own = answer.report;
-      else this.#answers.set(answer.name, { ...answer, round: this.#round });
+      else this.#take(answer);
     });
     const next = (): void => {
       if (session.closing) return;
@@ -53,5 +61,18 @@ export class Survey {
 
   get isComplete(): boolean {
     return this.own?.contacts.every(({ name }) => this.#answers.has(name)) ?? false;
+  }
+
+  /** Whether `from` has lately said that its direct path to `to` works both ways. */
+  wasDirect(from: string, to: string): boolean {
+    return (this.#answers.get(from)?.credits.get(to) ?? 0) > 0;
+  }
+
+  #take(answer: InspectEvent): void {
+    const before = this.#answers.get(answer.name)?.credits;
+    const credits = answer.report.contacts.map(
+      ({ name, direct }) => [name, direct === 'both' ? DOUBTFUL_REPORTS : (before?.get(name) ?? 0) - 1] as const,
+    );
+    this.#answers.set(answer.name, { ...answer, round: this.#round, credits: new Map(credits) });
   }
 }

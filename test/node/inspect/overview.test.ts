@@ -35,6 +35,28 @@ test('a link that works one way, or not at all, shows although a relay hides it 
     expect(look().members).toHaveLength(4);
   }));
 
+test('a one-way link shows between two voters that have no relay', () =>
+  simulate({ ...options, voters: ['a', 'b'] }, async (sim, { a, b, s }) => {
+    const { look } = watchFrom(s);
+    sim.network.cut(b, a);
+    for (const afterMs of [3 * L, 30 * L]) {
+      await sim.advance(afterMs);
+      expect(look().links).toEqual([{ between: ['a', 'b'], state: 'one-way', heard: false }]);
+    }
+  }));
+
+test('neither a hiccup nor a crash is taken for a one-way link', () =>
+  simulate(options, async (sim, { a, b, s }) => {
+    const { history } = watchFrom(s);
+    await sim.advance(L);
+    sim.machine(a).pause(L / 2);
+    await sim.advance(2 * L);
+    sim.machine(b).crash();
+    await sim.advance(3 * L);
+    expect(history.filter((text) => /one-way|relay/.test(text))).toEqual([]);
+    expect(history).toContain('a and b do not hear each other');
+  }));
+
 test('both sides of a split are shown, with the reason why the minority is out', () =>
   simulate(options, async (sim, { a, b, c, s }) => {
     const { look, history } = watchFrom(s);
