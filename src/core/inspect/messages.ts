@@ -3,7 +3,6 @@ import { addressShape, nameShape } from '../record/charter.js';
 import { finite, flag, list, natural, nullable, oneOf, struct, text, tuple, variants, type TypeOf } from '../shape.js';
 
 export const INSPECT_PORT = 'inspect';
-export const SENTENCE_LENGTH = 4096;
 
 /** How the reporting node fares with one voter. */
 const contactShape = struct({
@@ -12,14 +11,17 @@ const contactShape = struct({
   heard: flag,
   direct: oneOf('both', 'inbound', 'none'),
   /** Each address, whether a hello to it has been answered, and what is known of its trouble. */
-  addresses: list(tuple(addressShape, flag, nullable(text(SENTENCE_LENGTH))), 2 * LIMITS.addressesPerNode),
+  addresses: list(
+    tuple(addressShape, flag, nullable(text(LIMITS.reportedSentenceLength))),
+    2 * LIMITS.addressesPerNode,
+  ),
 });
 export type Contact = TypeOf<typeof contactShape>;
 
 /** What a node says of itself when asked. It needs no quorum, and nothing in the protocol depends on it. */
 const reportShape = struct({
   /** Why it is no member or has no vote; empty if all is well. */
-  reason: text(SENTENCE_LENGTH),
+  reason: text(LIMITS.reportedSentenceLength),
   quorate: flag,
   coordinates: flag,
   generation: natural,

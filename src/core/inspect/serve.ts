@@ -1,18 +1,9 @@
 import { ARBITER } from '../arbiter/etcd.js';
 import type { ListedVoter } from '../io.js';
 import type { Layers } from '../layers.js';
+import { LIMITS } from '../limits.js';
 import { MEMBERS } from '../membership/members.js';
-import {
-  INSPECT_PORT,
-  inspectMessageShape,
-  SENTENCE_LENGTH,
-  type Contact,
-  type InspectEvent,
-  type Report,
-} from './messages.js';
-
-/** A large report goes by the stream, and a peer that is this far behind gets no more of them. */
-const BACKLOG_BYTES = 64 * 1024;
+import { INSPECT_PORT, inspectMessageShape, type Contact, type InspectEvent, type Report } from './messages.js';
 
 /** Tells any peer that asks how this node sees the cluster, and asks the others when the application wants to know. */
 export function serveInspect(layers: Layers): void {
@@ -21,7 +12,7 @@ export function serveInspect(layers: Layers): void {
   const channel = post.channel('inspect', inspectMessageShape, ({ boot, name }, message) => {
     if (message.type === 'report') {
       if (hasAsked) emit({ name, endpoint: link.endpointOf(boot), report: message.report });
-    } else if (post.backlogBytes(boot) < BACKLOG_BYTES) {
+    } else if (post.backlogBytes(boot) < LIMITS.reportBacklogBytes) {
       channel.sendLossy(boot, { type: 'report', report: reportOf(layers) });
     }
   });
@@ -41,7 +32,10 @@ function reportOf(layers: Layers): Report {
   const voters = new Set(panel.voters.map(({ name }) => name));
   return {
     // An arbiter's diagnosis knows no host, and would say that there is no coordinator.
-    reason: config.name === ARBITER && hearing.self.standing.quorate ? '' : diagnosis.reason.slice(0, SENTENCE_LENGTH),
+    reason:
+      config.name === ARBITER && hearing.self.standing.quorate
+        ? ''
+        : diagnosis.reason.slice(0, LIMITS.reportedSentenceLength),
     quorate: hearing.self.standing.quorate,
     coordinates,
     generation: replica.generation,

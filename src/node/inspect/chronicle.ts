@@ -9,6 +9,7 @@ import type { Happening, LinkOverview, Overview } from './types.js';
 
 type Untimed = Omit<Happening, 'time'>;
 
+const NAMED_MEMBERS = 7;
 const STEP_TEXTS: Record<Step['type'], string> = {
   validate: 'VALIDATE: the trackers are asked whether it may leave',
   start: 'START: the trackers move their work away from it',
@@ -43,8 +44,8 @@ export class Chronicle {
       const before = last?.links.find(({ between }) => between.every((name) => link.between.includes(name)));
       if (link.state !== (before?.state ?? 'direct')) this.#note({ type: 'link', text: describeLink(link) });
     }
-    const text = describePartitions(now);
-    if (text && text !== (last && describePartitions(last))) this.#note({ type: 'partition', text });
+    const text = summarizePartitions(now);
+    if (text && text !== (last && summarizePartitions(last))) this.#note({ type: 'partition', text });
   }
 
   #onSnapshot(): void {
@@ -79,7 +80,9 @@ export class Chronicle {
       ...joined.map((name) => `${name} joined`),
       ...left.map(({ name, reason }) => `${name} left (${reason})`),
     ];
-    const text = `view ${view.number}: ${[...changes, `members ${members.join(', ') || 'none'}`].join('; ')}`;
+    const isShort = members.length > 0 && members.length <= NAMED_MEMBERS;
+    const roll = isShort ? `members ${members.join(', ')}` : `${members.length} members`;
+    const text = `view ${view.number}: ${[...changes, roll].join('; ')}`;
     this.#note({ type: 'view', text, view: { number: view.number, members, joined, left } });
   }
 
@@ -99,6 +102,11 @@ export function describeLink({ between: [one, other], state, heard }: LinkOvervi
     case 'down':
       return `${one} and ${other} do not hear each other`;
   }
+}
+
+/** Until it is stable, each voter's account changes several times. */
+function summarizePartitions(overview: Overview): string {
+  return overview.partitions.every(({ stable }) => stable) ? describePartitions(overview) : 'the partition is unstable';
 }
 
 export function describePartitions({ partitions }: Overview): string {

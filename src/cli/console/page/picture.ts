@@ -159,7 +159,10 @@ function pressable(label: string, key: string, click: () => void): Record<string
   return { role: 'button', tabindex: 0, 'aria-label': label, 'data-key': key, click };
 }
 
+/** Replicas' names differ at the end. */
 function shorten(text: string): string {
   const characters = Array.from(text);
-  return characters.length > LABEL_CHARACTERS ? `${characters.slice(0, LABEL_CHARACTERS - 1).join('')}…` : text;
+  const half = LABEL_CHARACTERS / 2;
+  if (characters.length <= LABEL_CHARACTERS) return text;
+  return [...characters.slice(0, half - 1), '…', ...characters.slice(-half)].join('');
 }

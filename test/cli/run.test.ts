@@ -1,0 +1,53 @@
+import { expect, test } from 'vitest';
+import { formed, voters } from '../runtime/loopback.js';
+import { failureOf, saclmAt } from './saclm.js';
+
+/** Its child outlives the shell unless the whole group is signalled, and would hold the output open. */
+const WITH_A_CHILD = 'sleep 100 & echo started; wait';
+
+async function cluster() {
+  const nodes = await voters(['a']);
+  const [a] = await formed(nodes);
+  const run = (flags, script) => saclmAt(nodes)('run', ...flags, '--', 'sh', '-c', script);
+  return { a, run, at: saclmAt(nodes) };
+}
+
+test('run waits its turn, passes on the token and the exit code, and frees the lock', async () => {
+  const { a, run, at } = await cluster();
+  const first = await a.locks.acquire('job');
+  const [patient, interrupted] = [run(['job'], 'echo "$SACLM_TOKEN"; exit 7'), run(['job'], 'echo ran')];
+  const [hasty, missing] = [run(['--no-wait', 'job'], 'echo ran'), at('run', 'other', '--', '/no/such/command')];
+  expect(await failureOf(hasty)).toContain("The lock 'job' is taken");
+  expect(await failureOf(missing)).toContain('there is no such command');
+  await expect.poll(async () => (await a.locks.query()).waiting.length).toBe(2);
+  interrupted.child.kill('SIGINT');
+  expect(await interrupted.ended).toEqual({ code: 130, stdout: '', stderr: '' });
+  expect(patient.stdout + hasty.stdout).toBe('');
+
+  await first.release();
+  const { code, stdout } = await patient.ended;
+  expect(code).toBe(7);
+  expect(Number(stdout)).toBeGreaterThan(first.token);
+  expect((await a.locks.acquire('job')).token).toBeGreaterThan(Number(stdout));
+});
+
+test('a signal reaches the command, and a command does not outlive a run that is killed', async () => {
+  const { run } = await cluster();
+  const [signalled, killed] = [run(['one'], `trap 'exit 3' HUP; ${WITH_A_CHILD}`), run(['other'], WITH_A_CHILD)];
+  await Promise.all([signalled.prints('started'), killed.prints('started')]);
+  signalled.child.kill('SIGHUP');
+  killed.child.kill('SIGKILL');
+  expect((await signalled.ended).code).toBe(3);
+  expect((await killed.ended).code).toBeNull();
+});
+
+test('when the lock is lost the command gets SIGTERM, then SIGKILL, and run fails whatever it returned', async () => {
+  const { a, run } = await cluster();
+  const polite = run(['--grace-ms', '300', 'one'], `trap 'echo tidied; exit 0' TERM; ${WITH_A_CHILD}`);
+  const stubborn = run(['--grace-ms', '300', 'other'], `trap '' TERM; ${WITH_A_CHILD}`);
+  await Promise.all([polite.prints('started'), stubborn.prints('started')]);
+  await Promise.all(a.view.members.slice(1).map(({ name }) => a.admin.lock(name)));
+  expect(await failureOf(polite)).toContain("Lock 'one' is not held any more");
+  expect(polite.stdout).toContain('tidied');
+  expect(await failureOf(stubborn)).toContain('SIGKILL 300 ms later');
+});
