@@ -46,7 +46,7 @@ function describe({ name, declarations }) {
 }
 
 function apiPage() {
-  const program = ts.createProgram(Object.values(ENTRIES), { module: 'nodenext', noLib: true, types: [] });
+  const program = ts.createProgram(Object.values(ENTRIES), { module: ts.ModuleKind.NodeNext, noLib: true, types: [] });
   const checker = program.getTypeChecker();
   const parts = Object.entries(ENTRIES).flatMap(([entry, file]) => {
     const symbols = checker
