@@ -1,0 +1,73 @@
+// One application process. It carries out the commands that the benchmark sends it.
+import { once } from 'node:events';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { nowMs } from './figures.mjs';
+import { etcdLocker, redisLocker } from './lockers.mjs';
+import * as workloads from './workloads.mjs';
+
+let acquire;
+let node;
+const kept = [];
+const departures = [];
+
+const commands = {
+  redis: async (settings) => void (acquire = await redisLocker(settings)),
+  etcd: async (settings) => void (acquire = await etcdLocker(settings)),
+
+  async saclm({ library, options }) {
+    const { startNode } = await import(library);
+    const fromMs = nowMs();
+    node = await startNode(options);
+    const startMs = nowMs() - fromMs;
+    acquire = (name) => node.locks.acquire(name);
+    node.on('left', (reason) => departures.push({ reason, atMs: nowMs() }));
+    return { startMs };
+  },
+
+  async members(count) {
+    await node.ready();
+    while (node.view?.members.length !== count || !node.status().coordinator) await sleep(10);
+    return node.status().coordinator;
+  },
+
+  async work({ workload, startAtMs, ...input }) {
+    await sleep(startAtMs - nowMs());
+    const startedAtMs = nowMs();
+    return { startedAtMs, ...(await workloads[workload](acquire, input, kept)) };
+  },
+
+  /** Gives the time of the grant. */
+  async hold(name) {
+    kept.push(await acquire(name));
+    return nowMs();
+  },
+
+  /** Gives the time of the first view without that member. */
+  async miss(name) {
+    while (node.view.members.some((member) => member.name === name)) await once(node, 'view');
+    return nowMs();
+  },
+
+  allocate: workloads.allocate,
+  departures: () => departures,
+  lostLocks: () => kept.filter((lock) => !lock.held).length,
+
+  cpuMs() {
+    const { user, system } = process.cpuUsage();
+    return (user + system) / 1000;
+  },
+
+  residentBytes() {
+    globalThis.gc();
+    return process.memoryUsage.rss();
+  },
+};
+
+process.on('disconnect', () => process.exit());
+process.on('message', async ({ id, command, input }) => {
+  try {
+    process.send({ id, result: await commands[command](input) });
+  } catch (error) {
+    process.send({ id, error: error.stack });
+  }
+});

@@ -1,0 +1,83 @@
+// The processes of a run. All listen on loopback only, and end when the run does.
+import { fork, spawn } from 'node:child_process';
+import { createSocket } from 'node:dgram';
+import { once } from 'node:events';
+import { mkdtempSync, rmSync } from 'node:fs';
+import { createServer } from 'node:net';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+
+export const LOOPBACK = '127.0.0.1';
+
+const running = new Set();
+let scratch;
+
+process.on('exit', () => {
+  for (const child of running) child.kill('SIGKILL');
+  if (scratch) rmSync(scratch, { recursive: true, force: true, maxRetries: 5 });
+});
+for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => process.exit(1));
+
+function track(child) {
+  running.add(child);
+  return child.on('exit', () => running.delete(child));
+}
+
+export function scratchFolder() {
+  scratch ??= mkdtempSync(join(tmpdir(), 'saclm-bench-'));
+  return mkdtempSync(join(scratch, 'run-'));
+}
+
+export async function freePorts(count, protocol) {
+  const open = () => (protocol === 'udp' ? createSocket('udp4').bind(0, LOOPBACK) : createServer().listen(0, LOOPBACK));
+  const sockets = Array.from({ length: count }, open);
+  await Promise.all(sockets.map((socket) => once(socket, 'listening')));
+  const ports = sockets.map((socket) => socket.address().port);
+  await Promise.all(sockets.map((socket) => once(socket.close(), 'close')));
+  return ports;
+}
+
+export function startProgram(command, args) {
+  return track(spawn(command, args.map(String), { stdio: 'ignore' }));
+}
+
+export async function kill(child) {
+  if (!running.has(child)) return;
+  child.kill('SIGKILL');
+  await once(child, 'exit');
+}
+
+/** A process that runs `client.mjs`, and whose commands are called from here. */
+export class Client {
+  #calls = new Map();
+  #lastId = 0;
+  #killed = false;
+
+  constructor(name) {
+    this.name = name;
+    const options = { execArgv: ['--expose-gc'], serialization: 'advanced' };
+    this.child = track(fork(join(import.meta.dirname, 'client.mjs'), options));
+    this.child.on('message', ({ id, result, error }) => {
+      const { resolve, reject } = this.#calls.get(id);
+      this.#calls.delete(id);
+      if (error) reject(new Error(`Client ${name} failed: ${error}`));
+      else resolve(result);
+    });
+    this.child.on('exit', (code, signal) => {
+      if (this.#killed) return;
+      for (const { reject } of this.#calls.values()) reject(new Error(`Client ${name} ended with ${signal ?? code}.`));
+    });
+  }
+
+  call(command, input) {
+    const id = ++this.#lastId;
+    this.child.send({ id, command, input });
+    return new Promise((resolve, reject) => this.#calls.set(id, { resolve, reject }));
+  }
+
+  /** Its open calls are never answered. */
+  kill() {
+    this.#killed = true;
+    return kill(this.child);
+  }
+}

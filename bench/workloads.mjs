@@ -1,0 +1,81 @@
+// What a client does with a locker. Each workload runs until `untilMs`, and is the same code for every system.
+import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
+import { median, nowMs } from './figures.mjs';
+
+/** Reading the clock takes a good part of a cached cycle. */
+const CYCLES_PER_READING = 16;
+export const ARRIVALS_MS = 20;
+
+let lastName = 0;
+const newName = () => `lock/${process.pid}/${++lastName}`;
+
+const together = (callers, call) => Promise.all(Array.from({ length: callers }, call));
+
+export async function cold(acquire, { untilMs }) {
+  const waitsMs = [];
+  for (let askedAtMs = nowMs(); askedAtMs < untilMs; askedAtMs = nowMs()) {
+    const lock = await acquire(newName());
+    waitsMs.push(nowMs() - askedAtMs);
+    await lock.release();
+  }
+  return { cycles: waitsMs.length, endedAtMs: nowMs(), acquireMs: median(waitsMs) };
+}
+
+export async function warm(acquire, { untilMs }) {
+  const name = newName();
+  let cycles = 0;
+  while (++cycles % CYCLES_PER_READING !== 0 || nowMs() < untilMs) await (await acquire(name)).release();
+  return { cycles: cycles - 1, endedAtMs: nowMs() };
+}
+
+/** Callers arrive in a random order. In a fair queue those that arrived together would follow each other for ever. */
+export async function contended(acquire, { untilMs, callers, name }) {
+  const holds = [];
+  await together(callers, async (_, caller) => {
+    await sleep(Math.random() * ARRIVALS_MS);
+    for (let askedAtMs = nowMs(); askedAtMs < untilMs; askedAtMs = nowMs()) {
+      const lock = await acquire(name);
+      const fromMs = nowMs();
+      await nextTurn();
+      holds.push(caller, askedAtMs, fromMs, nowMs());
+      await lock.release();
+    }
+  });
+  return { cycles: holds.length / 4, endedAtMs: nowMs(), holds: Float64Array.from(holds) };
+}
+
+export async function pipelined(acquire, { untilMs, callers, most = Infinity }) {
+  let cycles = 0;
+  await together(callers, async () => {
+    while (cycles < most && nowMs() < untilMs) {
+      await (await acquire(newName())).release();
+      cycles++;
+    }
+  });
+  return { cycles, endedAtMs: nowMs() };
+}
+
+/** Takes `count` new names and keeps them. */
+export async function hoard(acquire, { count, callers }, kept) {
+  let left = count;
+  await together(callers, async () => {
+    while (left-- > 0) kept.push(await acquire(newName()));
+  });
+}
+
+/** Asks for `count` new names in one turn, without waiting for any. */
+export async function flood(acquire, { count }) {
+  await together(count, async () => (await acquire(newName())).release());
+}
+
+/** Makes garbage of which enough lives long enough to need full collections. Gives the megabytes made. */
+export async function allocate({ untilMs }) {
+  const [liveChunks, chunkObjects, objectBytes] = [400, 5000, 100];
+  const live = [];
+  let chunks = 0;
+  for (; nowMs() < untilMs; chunks++) {
+    live[chunks % liveChunks] = Array.from({ length: chunkObjects }, (_, at) => ({ at, pair: [at, chunks] }));
+    await nextTurn();
+  }
+  return (chunks * chunkObjects * objectBytes) / 1e6;
+}
