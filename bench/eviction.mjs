@@ -40,8 +40,8 @@ do {
 
 const setting = `L = ${failureTimeoutMs} ms, load average ${show(loadavg()[0])} on ${availableParallelism()} cores`;
 if (departures.length > 0) {
-  const firstMs = Math.min(...departures.map(({ atMs }) => atMs)) - fromMs;
-  console.log(`A healthy member was evicted after ${show(firstMs / 1000)} s (${setting}).`);
+  const [{ atMs, reason }] = departures.sort((one, other) => one.atMs - other.atMs);
+  console.log(`A healthy member was evicted as '${reason}' after ${show((atMs - fromMs) / 1000)} s (${setting}).`);
   process.exit(1);
 }
 const seconds = (nowMs() - fromMs) / 1000;
