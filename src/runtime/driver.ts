@@ -22,11 +22,15 @@ export interface Outlets {
 
 export type DrivenEngine = Omit<Engine, 'cluster' | 'partitionAt' | 'run'>;
 
-/** Feeds an engine all that one turn of the event loop brings, then advances it once and carries out the result. */
+/**
+ * Feeds an engine and carries out what it returns. The first input of a turn of the event loop is answered at once,
+ * which keeps a lone request quick. All the others share one step, which keeps a busy node efficient.
+ */
 export class Driver {
   readonly #lookingUp = new Set<string>();
   #stopped = false;
-  #stepPending = false;
+  #turnEndAwaited = false;
+  #stepOwed = false;
   #deadlineMs = Infinity;
   #alarm: { readonly atMs: number; cancel(): void } | undefined;
   #catchUpEndsAtMs: number | undefined;
@@ -46,6 +50,7 @@ export class Driver {
   }
 
   command(commands: readonly Envelope[]): void {
+    if (commands.length === 0) return;
     this.#feed((time) => {
       for (const command of commands) this.engine.command(time, command);
     });
@@ -59,25 +64,36 @@ export class Driver {
 
   #feed(input: (time: Time) => void): void {
     if (this.#stopped) return;
-    input(timeOf(this.clock));
-    this.#stepSoon();
-  }
-
-  /** An immediate runs right after the sockets and the message port have been polled. */
-  #stepSoon(): void {
-    if (this.#stepPending) return;
-    this.#stepPending = true;
-    setImmediate(this.#step);
-  }
-
-  readonly #step = (): void => {
-    this.#stepPending = false;
-    if (this.#stopped) return;
     const time = timeOf(this.clock);
-    if (this.#catchingUp(time.nowMs)) {
-      this.#stepSoon();
-      return;
-    }
+    input(time);
+    // Timers that are due wait for the rest of the turn, which may bring what they would take for missing.
+    if (this.#turnEndAwaited || time.nowMs >= this.#deadlineMs) return this.#stepSoon();
+    this.#step(time);
+    this.#awaitTurnEnd();
+  }
+
+  #stepSoon(): void {
+    this.#stepOwed = true;
+    this.#awaitTurnEnd();
+  }
+
+  /** An immediate runs right after the sockets and the crossing have been polled. */
+  #awaitTurnEnd(): void {
+    if (this.#turnEndAwaited) return;
+    this.#turnEndAwaited = true;
+    setImmediate(this.#onTurnEnd);
+  }
+
+  readonly #onTurnEnd = (): void => {
+    this.#turnEndAwaited = false;
+    if (this.#stopped || !this.#stepOwed) return;
+    const time = timeOf(this.clock);
+    if (this.#catchingUp(time.nowMs)) this.#awaitTurnEnd();
+    else this.#step(time);
+  };
+
+  #step(time: Time): void {
+    this.#stepOwed = false;
     const { datagrams, events, writes, lookups, calls, deadlineMs, closed } = this.engine.advance(time);
     for (const datagram of datagrams) this.outlets.send(datagram);
     if (events.length > 0) this.outlets.emit(events);
@@ -94,7 +110,7 @@ export class Driver {
     this.#deadlineMs = deadlineMs;
     if (deadlineMs <= time.nowMs) this.#stepSoon();
     else this.#wakeBy(deadlineMs);
-  };
+  }
 
   /** After a pause, what looks like the others' silence may be lying in the socket, which gives a few datagrams a turn. */
   #catchingUp(nowMs: number): boolean {

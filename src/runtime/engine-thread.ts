@@ -5,6 +5,7 @@ import type { EngineConfig, Envelope } from '../core/io.js';
 import { ClusterError } from '../node/errors.js';
 import type { Platform, PlatformListener } from '../node/platform.js';
 import type { Clock } from './clock.js';
+import { Crossing, crossingEnds } from './crossing.js';
 import { forgetGoodbye, sayGoodbyeOnExit, type Leaver } from './goodbye.js';
 import { systemClock } from './system-clock.js';
 import {
@@ -36,16 +37,17 @@ export class EngineThread implements Platform, Leaver {
   readonly #ended: Promise<void>;
   readonly #finished = new Int32Array(new SharedArrayBuffer(Int32Array.BYTES_PER_ELEMENT));
   readonly #worker: Worker;
+  readonly #crossing: Crossing;
   #listener: PlatformListener | undefined;
-  /** Events that came before the caller of `startNode` had its turn. */
-  #early: Envelope[] | undefined = [];
   #commands: Envelope[] = [];
   #failure: Failure | undefined;
 
   constructor(resources: Resources) {
     // Resolved now, since the application may change its directory later.
     const dataDir = resources.dataDir === undefined ? undefined : resolve(resources.dataDir);
-    const worker = spawn({ resources: { ...resources, dataDir }, clock: this.clock.buffer, finished: this.#finished });
+    const [near, far] = crossingEnds();
+    this.#crossing = new Crossing(near);
+    const worker = spawn({ resources: { ...resources, dataDir }, crossing: far, clock: this.clock.buffer, finished: this.#finished });
     this.#worker = worker;
     let end: () => void;
     this.#ended = new Promise((ended) => (end = ended));
@@ -60,8 +62,7 @@ export class EngineThread implements Platform, Leaver {
         end();
       };
       worker.on('message', (message: FromWorker) => {
-        if (Array.isArray(message)) this.#deliver(message);
-        else if (message.type === 'opened') open(message);
+        if (message.type === 'opened') open(message);
         else {
           finished = true;
           this.#failure ??= message.failure;
@@ -112,10 +113,12 @@ export class EngineThread implements Platform, Leaver {
   listen(listener: PlatformListener): void {
     this.#listener = listener;
     setImmediate(() => {
-      const early = this.#early ?? [];
-      this.#early = undefined;
-      this.#deliver(early);
-      void this.#ended.then(() => listener.stopped(this.#failure && errorOf(this.#failure)));
+      void this.#ended.then(() => {
+        this.#crossing.close();
+        this.#deliver();
+        listener.stopped(this.#failure && errorOf(this.#failure));
+      });
+      this.#crossing.listen(() => this.#deliver());
     });
   }
 
@@ -136,7 +139,11 @@ export class EngineThread implements Platform, Leaver {
   readonly #flush = (): void => {
     const commands = this.#commands;
     this.#commands = [];
-    if (commands.length > 0) this.#post(commands);
+    try {
+      if (commands.length > 0) this.#crossing.send(commands);
+    } catch (error) {
+      this.#kill(error);
+    }
   };
 
   #post(message: ToWorker): void {
@@ -147,11 +154,14 @@ export class EngineThread implements Platform, Leaver {
     }
   }
 
-  #deliver(events: readonly Envelope[]): void {
-    for (const event of events) {
-      if (this.#early) this.#early.push(event);
-      else this.#listener?.event(event);
+  #deliver(): void {
+    let events: readonly Envelope[] = [];
+    try {
+      events = this.#crossing.take();
+    } catch (error) {
+      this.#kill(error);
     }
+    for (const event of events) this.#listener?.event(event);
   }
 
   /** Once a batch is lost, the two threads no longer agree on what is held. */
@@ -163,9 +173,10 @@ export class EngineThread implements Platform, Leaver {
 
 function spawn(data: WorkerData): Worker {
   const workerData = { ...data, source: WORKER_SOURCE };
+  const transferList = [data.crossing.port];
   try {
     // Without the flags and NODE_OPTIONS, the application's loaders and agents stay out of the engine's thread.
-    return new Worker(LOADER, { eval: true, execArgv: [], env: {}, name: 'saclm', workerData });
+    return new Worker(LOADER, { eval: true, execArgv: [], env: {}, name: 'saclm', workerData, transferList });
   } catch (error) {
     throw errorOf(engineFailure(error));
   }

@@ -1,6 +1,7 @@
-// What crosses between the application's thread and the engine's. A list is always a batch of envelopes.
-import type { EngineConfig, Envelope } from '../core/io.js';
+// How the application's thread starts and ends the engine's. Envelopes go by the crossing.
+import type { EngineConfig } from '../core/io.js';
 import type { ArbiterOptions } from '../node/options-types.js';
+import type { CrossingEnd } from './crossing.js';
 
 /** What the worker opens before there is an engine. */
 export interface Resources {
@@ -22,6 +23,7 @@ export interface EtcdSettings extends Pick<ArbiterOptions, 'username' | 'passwor
 
 export interface WorkerData {
   readonly resources: Resources;
+  readonly crossing: CrossingEnd;
   readonly clock: SharedArrayBuffer;
   /** Its one word is set once the worker has nothing left to send or to close. */
   readonly finished: Int32Array;
@@ -42,10 +44,9 @@ export interface Failure {
 }
 
 export type ToWorker =
-  Envelope[] | { readonly type: 'start'; readonly config: EngineConfig } | { readonly type: 'abandon' };
+  { readonly type: 'start'; readonly config: EngineConfig } | { readonly type: 'abandon' };
 
 export type FromWorker =
-  | Envelope[]
   | ({ readonly type: 'opened' } & Opened)
   | { readonly type: 'finished'; readonly failure: Failure | undefined };
 

@@ -4,6 +4,7 @@ import { parentPort, workerData, type MessagePort } from 'node:worker_threads';
 import { Engine } from '../core/engine.js';
 import type { EngineConfig, Random } from '../core/io.js';
 import { nodeCipher } from './cipher.js';
+import { Crossing } from './crossing.js';
 import { openDisk } from './disk.js';
 import { Driver, timeOf } from './driver.js';
 import { EtcdClient } from './etcd.js';
@@ -14,8 +15,9 @@ import { engineFailure, type Failure, type FromWorker, type ToWorker, type Worke
 import { whereabouts } from './whereabouts.js';
 
 const port = parentPort as MessagePort;
-const { resources, clock: clockBuffer, finished } = workerData as WorkerData;
+const { resources, crossing: end, clock: clockBuffer, finished } = workerData as WorkerData;
 const random: Random = { fraction: Math.random, bytes: randomBytes };
+const crossing = new Crossing(end);
 const sockets = new Sockets();
 let disk: Awaited<ReturnType<typeof openDisk>> | undefined;
 let driver: Driver | undefined;
@@ -41,16 +43,18 @@ function start(config: EngineConfig): void {
     write: (write) => disk?.write(write) ?? Promise.reject(new Error('This node has no dataDir to write to.')),
     lookUp: async (address) => (await endpointsOf(address)).filter((endpoint) => sockets.reaches(endpoint)),
     callEtcd: (call) => etcd?.call(call) ?? Promise.resolve({ id: call.id, error: 'this node has no arbiter option' }),
-    emit: (events) => port.postMessage(events),
+    emit: (events) => crossing.send(events),
     closed: () => void finish(),
   });
   sockets.onDatagram((datagram) => driver?.receive(datagram));
+  crossing.listen(() => driver?.command(crossing.take()));
 }
 
 async function finish(failure?: Failure): Promise<void> {
   if (finishing) return;
   finishing = true;
   driver?.stop();
+  crossing.close();
   await Promise.allSettled([sockets.close(), disk?.close()]);
   Atomics.store(finished, 0, 1);
   Atomics.notify(finished, 0);
@@ -68,8 +72,7 @@ function refusalOf(error: unknown): Failure {
 process.on('uncaughtException', (error) => void finish(engineFailure(error)));
 port.on('messageerror', (error) => void finish(engineFailure(error)));
 port.on('message', (message: ToWorker) => {
-  if (Array.isArray(message)) driver?.command(message);
-  else if (message.type === 'start') start(message.config);
+  if (message.type === 'start') start(message.config);
   else void finish();
 });
 open().catch((error: unknown) => finish(refusalOf(error)));

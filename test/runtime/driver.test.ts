@@ -26,16 +26,27 @@ async function driven(outlets = {}) {
   return { driver, calls, outputs, clock, step };
 }
 
-test('all that arrives in one turn shares one step, and its events one message', async () => {
+test('the first input of a turn is answered at once, and all the others share one step', async () => {
   const batches: unknown[] = [];
   const { driver, calls, outputs } = await driven({ emit: (events) => batches.push(events) });
-  outputs.push({ events: ['first', 'second'] });
+  outputs.push({ events: ['first'] }, { events: ['second', 'third'] });
   driver.receive(datagram);
+  expect(batches).toEqual([['first']]);
   driver.command(['one', 'two']);
   driver.receive(datagram);
   for (let idle = 0; idle < 5; idle++) await turn();
-  expect(calls).toEqual(['receive', 'command', 'command', 'receive', 'advance']);
-  expect(batches).toEqual([['first', 'second']]);
+  expect(calls).toEqual(['receive', 'advance', 'command', 'command', 'receive', 'advance']);
+  expect(batches).toEqual([['first'], ['second', 'third']]);
+});
+
+test('timers that are due wait for all that the turn brings', async () => {
+  const { driver, calls, clock, outputs } = await driven();
+  clock.at = IDLE.deadlineMs;
+  outputs.push({ deadlineMs: Infinity });
+  driver.receive(datagram);
+  driver.receive(datagram);
+  await turn();
+  expect(calls).toEqual(['receive', 'receive', 'advance']);
 });
 
 test('after a pause, the socket is read empty before the engine may conclude silence', async () => {
@@ -87,6 +98,7 @@ test('a name is not looked up again while the resolver has not answered', async 
   await step({ lookups: ['db:1'] });
   expect(answers).toHaveLength(1);
   answers[0]([]);
+  await turn();
   await step({ lookups: ['db:1'] });
   expect(calls).toContain('resolved db:1');
   expect(answers).toHaveLength(2);

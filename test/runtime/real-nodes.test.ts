@@ -1,5 +1,6 @@
 import { once } from 'node:events';
 import { expect, onTestFinished, test } from 'vitest';
+import { sessionOf } from '../../src/node/session.js';
 import { ClusterError, startNode } from '../../src/index.js';
 import { boundSocket, formed, freePorts, hasIpv6, started, temporaryFolder, voters } from './loopback.js';
 
@@ -96,11 +97,10 @@ test('when its worker dies, the node loses its locks, ends its waits and closes 
 });
 
 test('an engine that throws closes the node with its error, and frees the directory', async () => {
-  const spawned = once(process, 'worker');
   const dataDir = temporaryFolder();
   const node = await started({ dataDir });
   const closed = new Promise((resolve) => node.once('close', resolve));
-  (await spawned)[0].postMessage([['no such port', {}]]);
+  sessionOf(node).platform.send(['no such port', {}]);
   expect(await closed).toMatchObject({ code: 'ENGINE_FAILED', cause: { stack: expect.stringContaining('invariant') } });
   await (await started({ dataDir })).ready();
 });
