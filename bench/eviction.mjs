@@ -1,5 +1,6 @@
 // Runs a healthy cluster on an overloaded machine, and fails if any member loses its membership.
 import { availableParallelism, loadavg } from 'node:os';
+import { monitorEventLoopDelay } from 'node:perf_hooks';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { parseArgs } from 'node:util';
 import { nowMs, show, sum } from './figures.mjs';
@@ -26,6 +27,9 @@ const { clients } = await startSaclm({ failureTimeoutMs });
 const SPIN = `while (process.ppid === ${process.pid}) for (let at = 0; at < 1e8; at++);`;
 for (let core = 0; core < availableParallelism(); core++) startProgram(process.execPath, ['-e', SPIN]);
 
+// This process only waits, so its delays are the machine's doing.
+const delays = monitorEventLoopDelay();
+delays.enable();
 const fromMs = nowMs();
 const finished = Promise.all([
   work(clients, 'pipelined', { durationMs, callers: 64 }),
@@ -38,7 +42,9 @@ do {
   departures = (await callAll(clients, 'departures')).flat();
 } while (!outcome && departures.length === 0);
 
-const setting = `L = ${failureTimeoutMs} ms, load average ${show(loadavg()[0])} on ${availableParallelism()} cores`;
+const setting =
+  `L = ${failureTimeoutMs} ms; load average ${show(loadavg()[0])} on ${availableParallelism()} cores; ` +
+  `an idle process was kept waiting for up to ${show(delays.max / 1e6)} ms`;
 if (departures.length > 0) {
   const [{ atMs, reason }] = departures.sort((one, other) => one.atMs - other.atMs);
   console.log(`A healthy member was evicted as '${reason}' after ${show((atMs - fromMs) / 1000)} s (${setting}).`);

@@ -11,8 +11,8 @@ export const SPEED_ROWS = {
 };
 
 const RETRY_MS = 1;
-/** More than a node caches, so that from here on each new name also costs the release of an old one. */
-const NAMES_TO_FILL_CACHE = 70_000;
+/** Far more than a node caches of names that never return, so that from here on each new name also costs the release of an old one. */
+const NAMES_TO_FILL_CACHE = 30_000;
 /** In units of a run's length. etcd's client takes thousands of calls to reach its speed. */
 const WARM_UP = { etcd: 8, other: 1 };
 

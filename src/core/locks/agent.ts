@@ -8,10 +8,8 @@ import { grantedAs, writes, type Mode, type ModeSet } from './modes.js';
 import {
   BLOCKING,
   CREDIT,
-  opsOf,
   RELEASED_ALL,
   REQUEST,
-  toBatch,
   UNCACHED,
   type ApplicationOp,
   type EngineOp,
@@ -104,9 +102,8 @@ export class Agent {
 
   command(body: LockCommand[1]): void {
     if (body instanceof SharedArrayBuffer) return void this.#slots.addPage(body);
-    const ops = opsOf(body);
-    for (const op of ops) this.#obey(op);
-    this.#uncredited += ops.length;
+    for (const op of body) this.#obey(op);
+    this.#uncredited += body.length;
     this.flushing.soon();
   }
 
@@ -128,7 +125,7 @@ export class Agent {
       this.#uncredited = 0;
     }
     if (this.#events.length === 0) return;
-    this.emit([this.incarnation, toBatch(this.#events)]);
+    this.emit([this.incarnation, this.#events]);
     this.#events = [];
   }
 

@@ -1,6 +1,5 @@
 // What the application's thread and its engine say about locks. Operations that the engine only passes on keep the
 // form that they have on the wire.
-import { decode, encode } from '../codec.js';
 import type { Mode, ModeSet } from './modes.js';
 import type { CONVERT, GRANTED, LOWER, Op, Page, REFUSED, RELEASE, Terms } from './wire.js';
 
@@ -26,21 +25,9 @@ export type EngineOp =
   | readonly [typeof CREDIT, ops: number]
   | Op<typeof GRANTED | typeof REFUSED>;
 
-export type Batch<Item> = readonly Item[] | Uint8Array;
 /** The buffer is one more page of slots. */
-export type LockCommand = readonly [incarnation: number, body: Batch<ApplicationOp> | SharedArrayBuffer];
-export type LockEvent = readonly [incarnation: number, body: Batch<EngineOp>];
-
-/** From this many small arrays on, MessagePack beats the structured clone between threads. */
-const PACKED_OPS = 8;
-
-export function toBatch<Item>(ops: readonly Item[]): Batch<Item> {
-  return ops.length < PACKED_OPS ? ops : new Uint8Array(encode(ops));
-}
-
-export function opsOf<Item>(batch: Batch<Item>): readonly Item[] {
-  return ArrayBuffer.isView(batch) ? (decode(batch) as Item[]) : batch;
-}
+export type LockCommand = readonly [incarnation: number, body: readonly ApplicationOp[] | SharedArrayBuffer];
+export type LockEvent = readonly [incarnation: number, ops: readonly EngineOp[]];
 
 export type QueryCommand =
   | { readonly type: 'open'; readonly query: number; readonly scope: string; readonly prefix: string }

@@ -3,7 +3,6 @@ import {
   BLOCKING,
   CREDIT,
   LOCKS_PORT,
-  opsOf,
   RELEASED_ALL,
   UNCACHED,
   type EngineOp,
@@ -38,8 +37,8 @@ export class Broker {
   #ceiling = 0;
 
   constructor(readonly session: Session) {
-    const send = session.port<LockCommand>(LOCKS_PORT, ([incarnation, batch]: LockEvent) => {
-      for (const op of opsOf(batch)) if (incarnation === this.#holdings?.incarnation) this.#onEvent(this.#holdings, op);
+    const send = session.port<LockCommand>(LOCKS_PORT, ([incarnation, ops]: LockEvent) => {
+      for (const op of ops) if (incarnation === this.#holdings?.incarnation) this.#onEvent(this.#holdings, op);
     });
     this.#pacer = new Pacer(session.platform);
     const { signals } = session;

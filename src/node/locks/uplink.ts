@@ -1,6 +1,6 @@
 import { LOCK_LIMITS } from '../../core/limits.js';
 import { Outbox } from '../../core/locks/outbox.js';
-import { toBatch, type ApplicationOp, type LockCommand } from '../../core/locks/port.js';
+import type { ApplicationOp, LockCommand } from '../../core/locks/port.js';
 
 const RESOLVED = Promise.resolve();
 
@@ -36,7 +36,7 @@ export class Uplink {
       const ops = this.#outbox.take();
       if (!ops) return;
       this.#credit -= ops.length;
-      this.send(toBatch(ops));
+      this.send(ops);
     }
   };
 }
