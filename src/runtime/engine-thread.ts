@@ -47,7 +47,12 @@ export class EngineThread implements Platform, Leaver {
     const dataDir = resources.dataDir === undefined ? undefined : resolve(resources.dataDir);
     const [near, far] = crossingEnds();
     this.#crossing = new Crossing(near);
-    const worker = spawn({ resources: { ...resources, dataDir }, crossing: far, clock: this.clock.buffer, finished: this.#finished });
+    const worker = spawn({
+      resources: { ...resources, dataDir },
+      crossing: far,
+      clock: this.clock.buffer,
+      finished: this.#finished,
+    });
     this.#worker = worker;
     let end: () => void;
     this.#ended = new Promise((ended) => (end = ended));

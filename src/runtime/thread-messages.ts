@@ -43,12 +43,10 @@ export interface Failure {
   readonly cause: unknown;
 }
 
-export type ToWorker =
-  { readonly type: 'start'; readonly config: EngineConfig } | { readonly type: 'abandon' };
+export type ToWorker = { readonly type: 'start'; readonly config: EngineConfig } | { readonly type: 'abandon' };
 
 export type FromWorker =
-  | ({ readonly type: 'opened' } & Opened)
-  | { readonly type: 'finished'; readonly failure: Failure | undefined };
+  ({ readonly type: 'opened' } & Opened) | { readonly type: 'finished'; readonly failure: Failure | undefined };
 
 export function engineFailure(cause: unknown): Failure {
   const detail = cause instanceof Error ? cause.message : String(cause);

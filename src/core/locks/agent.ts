@@ -3,6 +3,7 @@ import type { Channel, Peer } from '../post.js';
 import type { Epoch } from '../record/charter.js';
 import type { Timer } from '../timers.js';
 import { LOCK_LIMITS } from '../limits.js';
+import { ClaimTable } from './claim-table.js';
 import { Line, RESUME_MS } from './line.js';
 import { grantedAs, writes, type Mode, type ModeSet } from './modes.js';
 import {
@@ -64,7 +65,7 @@ class OwnClaim {
 
 /** One incarnation's locks in its engine. It answers the coordinator alone, whatever the application is doing. */
 export class Agent {
-  readonly #claims = new Map<number, OwnClaim>();
+  readonly #claims = new ClaimTable<OwnClaim>();
   readonly #slots = new Slots();
   #epoch: Epoch | undefined;
   #line: Line<MemberOp> | undefined;
@@ -150,7 +151,7 @@ export class Agent {
   #obey(op: ApplicationOp): void {
     switch (op[0]) {
       case REQUEST:
-        this.#claims.set(op[1], new OwnClaim(op[1], op[2], op[3], op[4], op[5]));
+        this.#claims.add(new OwnClaim(op[1], op[2], op[3], op[4], op[5]));
         if (!this.#unreported) this.#line?.add([ACQUIRE, op[1], op[2], op[3], op[4], 0]);
         return;
       case RELEASE:

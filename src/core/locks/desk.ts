@@ -100,12 +100,12 @@ export class Desk {
   }
 
   #newClaim(owner: Owner, id: number, key: string, terms: Terms | null): Claim<Owner> | undefined {
-    if (owner.claims.has(id) || owner.claims.size > LOCK_LIMITS.claimsPerNode) {
+    if (owner.claims.get(id) || owner.claims.size > LOCK_LIMITS.claimsPerNode) {
       this.kernel.count('messages_invalid');
       return undefined;
     }
     const claim = new Claim(owner, id, key, terms ?? PLAIN);
-    owner.claims.set(id, claim);
+    owner.claims.add(claim);
     return claim;
   }
 

@@ -1,5 +1,6 @@
 import type { Kernel } from '../kernel.js';
 import type { Claim } from './claim.js';
+import { ClaimTable } from './claim-table.js';
 import type { Line } from './line.js';
 import type { ModeSet } from './modes.js';
 import type { Claimant } from './table.js';
@@ -9,7 +10,7 @@ type OnAnswer = (inUse: boolean) => void;
 
 /** One incarnation, as the coordinator's lock table deals with it. */
 export class Owner implements Claimant {
-  readonly claims = new Map<number, Claim<Owner>>();
+  readonly claims = new ClaimTable<Claim<Owner>>();
   /** Its session has ended, so whatever it still says may follow a gap. */
   cutOff = false;
   /** It is on its way out, and waits for nothing any more. */

@@ -1,4 +1,3 @@
-import { hashText } from '../../core/hash.js';
 import { LIMITS, LOCK_LIMITS } from '../../core/limits.js';
 
 /** A miss vouches for a few more names than itself, since the record of evictions overwrites some. */
@@ -13,15 +12,12 @@ export class CacheSize {
   /** Hashes of evicted keys, each at a place that follows from it. */
   #evicted: Uint32Array | undefined;
 
-  noteEviction(key: string): void {
-    const hash = hashText(key);
+  noteEviction(hash: number): void {
     (this.#evicted ??= new Uint32Array(LIMITS.cachedLocks))[hash % LIMITS.cachedLocks] = hash;
   }
 
-  noteMiss(key: string): void {
-    if (!this.#evicted) return;
-    const hash = hashText(key);
-    if (this.#evicted[hash % LIMITS.cachedLocks] !== hash) return;
+  noteMiss(hash: number): void {
+    if (this.#evicted?.[hash % LIMITS.cachedLocks] !== hash) return;
     this.#evicted[hash % LIMITS.cachedLocks] = 0;
     this.names = Math.min(this.names + GROWTH_PER_MISS, LIMITS.cachedLocks);
   }

@@ -1,3 +1,4 @@
+import { hashText } from '../../core/hash.js';
 import { isWhole, type Suspect, type Terms } from '../../core/locks/wire.js';
 import { excludesWriters, type Mode } from '../../core/locks/modes.js';
 import type { Waiter } from '../waits.js';
@@ -34,6 +35,8 @@ export class Claim {
   version = 0;
   value: Uint8Array | null = null;
   suspect: Suspect = null;
+  /** Of the key, cut to a small integer. */
+  readonly hash: number;
 
   constructor(
     readonly holdings: Holdings,
@@ -41,7 +44,9 @@ export class Claim {
     readonly key: string,
     public mode: Mode,
     readonly slot: number,
-  ) {}
+  ) {
+    this.hash = hashText(key) >>> 2;
+  }
 }
 
 /** A cached claim must know the value and the version without asking, so no other writer may get in beside it. */

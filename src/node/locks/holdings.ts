@@ -1,5 +1,6 @@
 import type { Deadline } from '../../core/deadline.js';
 import { LOCK_LIMITS } from '../../core/limits.js';
+import { ClaimTable } from '../../core/locks/claim-table.js';
 import { conflict, grantedAs, writes } from '../../core/locks/modes.js';
 import { REQUEST } from '../../core/locks/port.js';
 import { NO_SLOT, Slots } from '../../core/locks/slots.js';
@@ -12,7 +13,7 @@ import type { Uplink } from './uplink.js';
 
 /** One incarnation's claims in the application's thread, and the cache of those that were released but not given up. */
 export class Holdings {
-  readonly claims = new Map<number, Claim>();
+  readonly claims = new ClaimTable<Claim>();
   /** By key, oldest first. */
   readonly #cache = new Map<string, Claim>();
   readonly #cacheSize = new CacheSize();
@@ -54,9 +55,9 @@ export class Holdings {
     const claim = new Claim(this, this.drawId(), key, grantedAs(mode), slot);
     claim.pending = pending;
     pending.claim = claim;
-    this.claims.set(claim.id, claim);
+    this.claims.add(claim);
     this.#awaited.add(key, mode);
-    this.#cacheSize.noteMiss(key);
+    this.#cacheSize.noteMiss(claim.hash);
     // Not waiting for the recall saves a round trip. Coming second keeps the name, and so its version, in the table.
     const cached = this.#cache.get(key);
     this.uplink.add([REQUEST, claim.id, key, mode, terms, slot]);
@@ -118,7 +119,7 @@ export class Holdings {
   #evictOldest(): void {
     for (const claim of this.#cache.values()) {
       if (this.#cache.size <= this.#cacheSize.names - LOCK_LIMITS.batchOps / 2) return;
-      this.#cacheSize.noteEviction(claim.key);
+      this.#cacheSize.noteEviction(claim.hash);
       this.#evict(claim);
     }
   }

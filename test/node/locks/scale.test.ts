@@ -2,7 +2,7 @@ import { setFlagsFromString } from 'node:v8';
 import { runInNewContext } from 'node:vm';
 import { expect, test } from 'vitest';
 import { LOCK_LIMITS } from '../../../src/core/limits.js';
-import { LOCKS_PORT, opsOf } from '../../../src/core/locks/port.js';
+import { LOCKS_PORT } from '../../../src/core/locks/port.js';
 import { HOLDS } from '../../../src/core/locks/wire.js';
 import { simulate } from '../../../src/testing/index.js';
 import { intercept, story } from './scene.js';
@@ -65,7 +65,7 @@ test(
     const send = process.send.bind(process);
     let commands = 0;
     process.send = (envelope) => (
-      (commands += envelope[0] === LOCKS_PORT ? (opsOf(envelope[1][1]).length ?? 0) : 0),
+      (commands += envelope[0] === LOCKS_PORT ? (envelope[1][1].length ?? 0) : 0),
       send(envelope)
     );
     const mend = sim.network.cut(one, coordinator);
