@@ -1,3 +1,4 @@
+import { availableParallelism } from 'node:os';
 import { defineConfig } from 'vitest/config';
 import { viteWorkerSource } from './scripts/worker-source.mjs';
 
@@ -5,6 +6,7 @@ export default defineConfig({
   plugins: [viteWorkerSource],
   test: {
     include: ['test/**/*.test.ts'],
+    maxWorkers: availableParallelism(),
     // Only a hang should meet these, however busy the machine is.
     testTimeout: 60_000,
     hookTimeout: 180_000,

@@ -31,7 +31,9 @@ test('a member that is cut off knows before anyone is told, and comes back as a 
     await allSee(sim, [a, b]);
     expect([wasMember, lefts, c.view]).toEqual([[false], ['failed'], undefined]);
     await sim.advance(L / 5);
-    expect(c.status().reason).toMatch(new RegExp(`hears 1 of 3 voters and needs 2; ${a.name} .* silent`));
+    expect(c.status().reason).toMatch(
+      new RegExp(`hears 1 of 3 voters and needs 2; ${[a.name, b.name].sort().join(' .* and ')} .* silent`),
+    );
     sim.network.heal();
     await allSee(sim, [a, b, c]);
     expect(a.view.members.at(-1)).toEqual({ ...before, since: a.view.number });
@@ -71,7 +73,7 @@ test('a new coordinator finishes the eviction that it finds half done', () =>
     onceInside(sim, a, 'entry', revokes, () => sim.network.isolate(a));
     sim.machine(e).crash();
     await allSee(sim, [b, c, d]);
-    expect(seen.flat().sort()).toEqual([`${a.name} failed`, `${e.name} failed`]);
+    expect(seen.flat().sort()).toEqual([`${a.name} failed`, `${e.name} failed`].sort());
     expect([b, c, d].reduce((sum, node) => sum + countOf(sim, node, 'entries_recovered'), 0)).toBe(1);
   }));
 

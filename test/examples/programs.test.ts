@@ -9,7 +9,7 @@ import { freePorts, temporaryFolder } from '../runtime/loopback.js';
 const root = join(import.meta.dirname, '../..');
 
 /** Runs an example against the source, to the end that it must reach by itself. */
-async function linesOf(example) {
+async function linesOf(example, ports = 1) {
   const outfile = join(temporaryFolder(), example);
   await build({
     entryPoints: [join(root, 'examples', example)],
@@ -20,7 +20,7 @@ async function linesOf(example) {
     outfile,
     plugins: [esbuildWorkerSource],
   });
-  const { stdout } = await promisify(execFile)(process.execPath, [outfile, ...(await freePorts(1)).map(String)], {
+  const { stdout } = await promisify(execFile)(process.execPath, [outfile, ...(await freePorts(ports)).map(String)], {
     timeout: 50_000,
   });
   return stdout.trim().split('\n');
@@ -43,4 +43,11 @@ test('an HTTP replica answers its open request before it is evicted, and the las
     'b is evicted, and its client got status 200',
     'a stays: SA_AIS_ERR_FAILED_OPERATION',
   ]);
+});
+
+test('the workers of node:cluster take the lock in turn, with rising tokens', async () => {
+  const turns = (await linesOf('workers.mjs', 3)).map((line) => /^(w\d) has the lock, token (\d+)$/.exec(line));
+  expect(turns.map(([, name]) => name).sort()).toEqual(['w0', 'w1', 'w2', 'w3']);
+  const tokens = turns.map(([, , token]) => Number(token));
+  expect(tokens).toEqual([...new Set(tokens)].sort((one, other) => one - other));
 });
