@@ -2,6 +2,7 @@
 import { spawn, type ChildProcess } from 'node:child_process';
 import { once } from 'node:events';
 import { constants } from 'node:os';
+import type { Writable } from 'node:stream';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Lock } from '../node/locks/types.js';
 import { messageOf } from './terminal.js';
@@ -11,8 +12,10 @@ const FORWARDED: readonly NodeJS.Signals[] = HAS_GROUPS
   ? ['SIGINT', 'SIGTERM', 'SIGHUP', 'SIGQUIT', 'SIGUSR1', 'SIGUSR2', 'SIGWINCH']
   : ['SIGINT', 'SIGTERM'];
 const POLL_MS = 20;
-/** Waits for a line from this process. If the pipe closes without one, this process was killed, and its lock will go. */
-const DEAD_MANS_SWITCH = 'read -r _ || { kill -TERM "-$1" && sleep "$2" && kill -KILL "-$1"; }';
+const START_FAILURES: Record<string, string> = { ENOENT: 'there is no such command', EACCES: 'it is not executable' };
+/** Reads the group, then waits for a second line. If the pipe closes first, this process was killed, and its lock will go. */
+const DEAD_MANS_SWITCH =
+  'read -r group || exit; read -r _ || { kill -TERM "-$group" && sleep "$1" && kill -KILL "-$group"; }';
 
 export function exitCodeOf(signal: NodeJS.Signals): number {
   return 128 + constants.signals[signal];
@@ -22,21 +25,21 @@ export function exitCodeOf(signal: NodeJS.Signals): number {
 export async function runUnder(lock: Lock, [file = '', ...args]: readonly string[], graceMs: number): Promise<number> {
   const env = { ...process.env, SACLM_TOKEN: String(lock.token), SACLM_LOCK: lock.name };
   const isHeld = (): boolean => lock.held;
-  if (!isHeld()) throw new Error(`The lock '${lock.name}' was lost before the command could start.`);
-  const child = spawn(file, args, { stdio: 'inherit', env, detached: HAS_GROUPS });
-  const exited = once(child, 'exit').catch((cause: unknown) => {
-    const why = { ENOENT: 'there is no such command', EACCES: 'it is not executable' }[
-      (cause as NodeJS.ErrnoException).code ?? ''
-    ];
-    throw new Error(`Cannot run ${file}: ${why ?? messageOf(cause)}.`, { cause });
-  }) as Promise<[code: number | null, signal: NodeJS.Signals | null]>;
-  const disarm = armSwitch(child, graceMs);
-  const forward = (signal: NodeJS.Signals): void => void signalAll(child, signal);
+  // All is ready before the command starts, since this process may not run again for a while after that.
+  const guard = startSwitch(graceMs);
+  let child: ChildProcess | undefined;
+  const forward = (signal: NodeJS.Signals): void => {
+    if (child) signalAll(child, signal);
+  };
   // Ctrl-Z would stop this process only, and the command would run on while the lease ran out.
   const ignore = (): void => undefined;
   for (const signal of FORWARDED) process.on(signal, forward);
   process.on('SIGTSTP', ignore);
   try {
+    if (!isHeld()) throw new Error(`The lock '${lock.name}' was lost before the command could start.`);
+    child = spawn(file, args, { stdio: 'inherit', env, detached: HAS_GROUPS });
+    if (child.pid !== undefined) guard?.write(`${child.pid}\n`);
+    const exited = exitOf(child, file);
     await Promise.race([exited, once(lock.signal, 'abort')]);
     if (isHeld()) {
       const [code, signal] = await exited;
@@ -49,7 +52,19 @@ export async function runUnder(lock: Lock, [file = '', ...args]: readonly string
   } finally {
     for (const signal of FORWARDED) process.off(signal, forward);
     process.off('SIGTSTP', ignore);
-    disarm();
+    guard?.end(child?.pid === undefined ? '' : '\n');
+  }
+}
+
+async function exitOf(
+  child: ChildProcess,
+  file: string,
+): Promise<[code: number | null, signal: NodeJS.Signals | null]> {
+  try {
+    return (await once(child, 'exit')) as [number | null, NodeJS.Signals | null];
+  } catch (cause) {
+    const why = START_FAILURES[(cause as NodeJS.ErrnoException).code ?? ''] ?? messageOf(cause);
+    throw new Error(`Cannot run ${file}: ${why}.`, { cause });
   }
 }
 
@@ -74,12 +89,11 @@ function signalAll(child: ChildProcess, signal: NodeJS.Signals | 0): boolean {
   }
 }
 
-/** Gives the function that disarms it. */
-function armSwitch({ pid }: ChildProcess, graceMs: number): () => void {
-  if (!HAS_GROUPS || pid === undefined) return () => undefined;
-  const args = ['-c', DEAD_MANS_SWITCH, 'saclm-run', String(pid), String(Math.ceil(graceMs / 1000))];
+function startSwitch(graceMs: number): Writable | undefined {
+  if (!HAS_GROUPS) return undefined;
+  const args = ['-c', DEAD_MANS_SWITCH, 'saclm-run', String(Math.ceil(graceMs / 1000))];
   const guard = spawn('/bin/sh', args, { stdio: ['pipe', 'ignore', 'ignore'], detached: true });
   // An image without a shell does without the switch.
   for (const part of [guard, guard.stdin]) part.on('error', () => undefined);
-  return () => void guard.stdin.end('\n');
+  return guard.stdin;
 }

@@ -31,14 +31,14 @@ test('run waits its turn, passes on the token and the exit code, and frees the l
   expect((await a.locks.acquire('job')).token).toBeGreaterThan(Number(stdout));
 });
 
-test('a signal reaches the command, and a command does not outlive a run that is killed', async () => {
+test('a signal reaches the command, and the command does not outlive a run that is killed', async () => {
   const { run } = await cluster();
-  const [signalled, killed] = [run(['one'], `trap 'exit 3' HUP; ${WITH_A_CHILD}`), run(['other'], WITH_A_CHILD)];
-  await Promise.all([signalled.prints('started'), killed.prints('started')]);
-  signalled.child.kill('SIGHUP');
-  killed.child.kill('SIGKILL');
-  expect((await signalled.ended).code).toBe(3);
-  expect((await killed.ended).code).toBeNull();
+  const running = run(['job'], `trap '' HUP; sleep 100 & trap 'echo hung up' HUP; echo started; wait; wait`);
+  await running.prints('started');
+  running.child.kill('SIGHUP');
+  await running.prints('hung up');
+  running.child.kill('SIGKILL');
+  expect((await running.ended).code).toBeNull();
 });
 
 test('when the lock is lost the command gets SIGTERM, then SIGKILL, and run fails whatever it returned', async () => {
