@@ -3,12 +3,12 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { median, nowMs, repeat, sum } from './figures.mjs';
 import { Client } from './processes.mjs';
 import { fillCaches, runOnce } from './speed.mjs';
-import { callAll, DEFAULT_L_MS, startSaclm, work } from './systems.mjs';
+import { callAll, startSaclm, work } from './systems.mjs';
 
 export const HELD_COUNTS = [0, 100_000, 1_000_000];
-export const FLOOD_COUNT = 300_000;
-/** The partition is stable after 2 L, and then heartbeats carry no more news. */
-const SETTLE_MS = 3 * DEFAULT_L_MS;
+export const FLOOD_COUNT = 100_000;
+/** V8 collects the garbage of a process's start about 8 s after it, once. */
+const SETTLE_MS = 12_000;
 const IDLE_MS = 10_000;
 
 /** Of the costliest node among five voters. */

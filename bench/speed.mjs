@@ -3,17 +3,18 @@ import { medians, quantile, sum } from './figures.mjs';
 import { callAll, startClients, startSaclm, work } from './systems.mjs';
 import { ARRIVALS_MS } from './workloads.mjs';
 
+/** `warmUp` is in runs. Where a cycle is slow, V8 takes longer to see enough of them to optimize. */
 export const SPEED_ROWS = {
-  cold: { processes: 1, by: 'cyclesPerSecond' },
-  warm: { processes: 1, by: 'cyclesPerSecond' },
-  contended: { processes: 3, callers: 4, by: 'handoffsPerSecond' },
-  pipelined: { processes: 3, callers: 64, by: 'cyclesPerSecond' },
+  cold: { processes: 1, warmUp: 3, by: 'cyclesPerSecond' },
+  warm: { processes: 1, warmUp: 0.5, by: 'cyclesPerSecond' },
+  contended: { processes: 3, callers: 4, warmUp: 3, by: 'handoffsPerSecond' },
+  pipelined: { processes: 3, callers: 64, warmUp: 1, by: 'cyclesPerSecond' },
 };
 
 const RETRY_MS = 1;
 /** Far more than a node caches of names that never return, so that from here on each new name also costs the release of an old one. */
 const NAMES_TO_FILL_CACHE = 30_000;
-/** In units of a run's length. etcd's client takes thousands of calls to reach its speed. */
+/** Before the first row, in runs. etcd's client takes thousands of calls to reach its speed. */
 const WARM_UP = { etcd: 8, other: 1 };
 
 let lastContest = 0;
@@ -93,11 +94,11 @@ export async function measureSpeed(rows, peers, { runs, durationMs }) {
   const results = {};
   for (const row of rows) {
     const taken = entrants.map(() => []);
-    for (const { clients } of entrants) await runOnce(clients, row, durationMs);
+    const { by, warmUp } = SPEED_ROWS[row];
+    for (const { clients } of entrants) await runOnce(clients, row, durationMs * warmUp);
     for (let run = 0; run < runs; run++) {
       for (const [at, { clients }] of entrants.entries()) taken[at].push(await runOnce(clients, row, durationMs));
     }
-    const { by } = SPEED_ROWS[row];
     const best = (results[row] = {});
     for (const [at, { system }] of entrants.entries()) {
       const figures = medians(taken[at]);

@@ -7,6 +7,8 @@ import { runAt } from './timer.js';
 const PAUSE_MS = 10;
 /** How long datagrams that queued up in a pause are read before the engine's timers run. A flood never ends. */
 const CATCH_UP_MS = 10;
+/** An input that comes sooner after a step was already waiting, and is likely to have others behind it. */
+const REST_MS = 0.03;
 
 /** Where the engine's outputs go. */
 export interface Outlets {
@@ -17,20 +19,22 @@ export interface Outlets {
   /** Never rejects. */
   callEtcd(call: EtcdCall): Promise<EtcdAnswer>;
   emit(events: readonly Envelope[]): void;
+  /** A step is over, and what it gave is on its way. */
+  stepped(): void;
   closed(): void;
 }
 
 export type DrivenEngine = Omit<Engine, 'cluster' | 'partitionAt' | 'run'>;
 
 /**
- * Feeds an engine and carries out what it returns. The first input of a turn of the event loop is answered at once,
- * which keeps a lone request quick. All the others share one step, which keeps a busy node efficient.
+ * Feeds an engine and carries out what it returns. An input that follows a rest is answered at once, which keeps a
+ * lone request quick. Otherwise all that a turn of the event loop brings shares one step, which keeps a busy node efficient.
  */
 export class Driver {
   readonly #lookingUp = new Set<string>();
   #stopped = false;
-  #turnEndAwaited = false;
-  #stepOwed = false;
+  #stepPending = false;
+  #steppedAtMs = -Infinity;
   #deadlineMs = Infinity;
   #alarm: { readonly atMs: number; cancel(): void } | undefined;
   #catchUpEndsAtMs: number | undefined;
@@ -67,33 +71,27 @@ export class Driver {
     const time = timeOf(this.clock);
     input(time);
     // Timers that are due wait for the rest of the turn, which may bring what they would take for missing.
-    if (this.#turnEndAwaited || time.nowMs >= this.#deadlineMs) return this.#stepSoon();
-    this.#step(time);
-    this.#awaitTurnEnd();
-  }
-
-  #stepSoon(): void {
-    this.#stepOwed = true;
-    this.#awaitTurnEnd();
+    const waits = this.#stepPending || time.nowMs >= this.#deadlineMs || time.nowMs < this.#steppedAtMs + REST_MS;
+    if (waits) this.#stepSoon();
+    else this.#step(time);
   }
 
   /** An immediate runs right after the sockets and the crossing have been polled. */
-  #awaitTurnEnd(): void {
-    if (this.#turnEndAwaited) return;
-    this.#turnEndAwaited = true;
+  #stepSoon(): void {
+    if (this.#stepPending) return;
+    this.#stepPending = true;
     setImmediate(this.#onTurnEnd);
   }
 
   readonly #onTurnEnd = (): void => {
-    this.#turnEndAwaited = false;
-    if (this.#stopped || !this.#stepOwed) return;
+    this.#stepPending = false;
+    if (this.#stopped) return;
     const time = timeOf(this.clock);
-    if (this.#catchingUp(time.nowMs)) this.#awaitTurnEnd();
+    if (this.#catchingUp(time.nowMs)) this.#stepSoon();
     else this.#step(time);
   };
 
   #step(time: Time): void {
-    this.#stepOwed = false;
     const { datagrams, events, writes, lookups, calls, deadlineMs, closed } = this.engine.advance(time);
     for (const datagram of datagrams) this.outlets.send(datagram);
     if (events.length > 0) this.outlets.emit(events);
@@ -110,6 +108,8 @@ export class Driver {
     this.#deadlineMs = deadlineMs;
     if (deadlineMs <= time.nowMs) this.#stepSoon();
     else this.#wakeBy(deadlineMs);
+    this.outlets.stepped();
+    this.#steppedAtMs = this.clock.nowMs();
   }
 
   /** After a pause, what looks like the others' silence may be lying in the socket, which gives a few datagrams a turn. */

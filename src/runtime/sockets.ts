@@ -17,9 +17,18 @@ interface BoundSocket {
   readonly v6: boolean;
 }
 
+/** How datagrams for an endpoint leave, if any socket reaches it. */
+interface Way extends Omit<Datagram, 'bytes'> {
+  readonly from: Socket | undefined;
+  readonly host: string;
+  readonly port: number;
+}
+
 /** A node's UDP sockets. */
 export class Sockets {
   readonly #bound: BoundSocket[] = [];
+  /** That of the last datagram, which most share with the next. */
+  #way: Way | undefined;
 
   /** With the real ports. */
   get endpoints(): string[] {
@@ -35,9 +44,13 @@ export class Sockets {
 
   onDatagram(receive: (datagram: Datagram) => void): void {
     this.#bound.forEach(({ handle }, socket) => {
-      handle.socket.on('message', (bytes, { address, port }) =>
-        receive({ endpoint: joinAddress(address, port), socket, bytes }),
-      );
+      // Datagrams come in runs from one sender, and the same string again is compared at no cost.
+      let last = { address: '', port: 0, endpoint: '' };
+      handle.socket.on('message', (bytes, { address, port }) => {
+        if (port !== last.port || address !== last.address)
+          last = { address, port, endpoint: joinAddress(address, port) };
+        receive({ endpoint: last.endpoint, socket, bytes });
+      });
     });
   }
 
@@ -47,14 +60,11 @@ export class Sockets {
 
   /** A datagram that cannot be sent is one more lost datagram: only silence counts as evidence of failure. */
   send({ endpoint, socket, bytes }: Datagram): void {
-    const preferred = this.#bound[socket];
-    const from =
-      preferred && serves(preferred, endpoint) ? preferred : this.#bound.find((one) => serves(one, endpoint));
-    if (!from) return;
-    const { host, port } = splitAddress(endpoint);
+    if (endpoint !== this.#way?.endpoint || socket !== this.#way.socket) this.#way = this.#wayTo(endpoint, socket);
+    const { from, host, port } = this.#way;
     try {
       // Past the wrapper, whose promise would cost as much as the system call. With no callback, Node drops errors.
-      from.handle.socket.send(bytes, port, from.v6 && !endpoint.startsWith('[') ? `::ffff:${host}` : host);
+      from?.send(bytes, port, host);
     } catch {
       // Such as a reply to port 0.
     }
@@ -62,6 +72,15 @@ export class Sockets {
 
   async close(): Promise<void> {
     await Promise.all(this.#bound.splice(0).map(({ handle }) => handle.close()));
+  }
+
+  #wayTo(endpoint: string, socket: number): Way {
+    const preferred = this.#bound[socket];
+    const from =
+      preferred && serves(preferred, endpoint) ? preferred : this.#bound.find((one) => serves(one, endpoint));
+    const { host, port } = splitAddress(endpoint);
+    const isMapped = from?.v6 && !endpoint.startsWith('[');
+    return { endpoint, socket, from: from?.handle.socket, host: isMapped ? `::ffff:${host}` : host, port };
   }
 }
 

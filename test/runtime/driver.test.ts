@@ -18,7 +18,7 @@ async function driven(outlets = {}) {
     diskFailed: (_time, message) => calls.push(`disk failed: ${message}`),
     advance: () => (calls.push('advance'), { ...IDLE, ...outputs.shift() }),
   };
-  const driver = new Driver(engine, clock, outlets);
+  const driver = new Driver(engine, clock, { stepped: () => undefined, ...outlets });
   onTestFinished(() => driver.stop());
   await turn();
   calls.length = 0;
@@ -26,9 +26,10 @@ async function driven(outlets = {}) {
   return { driver, calls, outputs, clock, step };
 }
 
-test('the first input of a turn is answered at once, and all the others share one step', async () => {
+test('an input after a rest is answered at once, and those on its heels share one step', async () => {
   const batches: unknown[] = [];
-  const { driver, calls, outputs } = await driven({ emit: (events) => batches.push(events) });
+  const { driver, calls, outputs, clock } = await driven({ emit: (events) => batches.push(events) });
+  clock.at += 1;
   outputs.push({ events: ['first'] }, { events: ['second', 'third'] });
   driver.receive(datagram);
   expect(batches).toEqual([['first']]);
@@ -98,7 +99,6 @@ test('a name is not looked up again while the resolver has not answered', async 
   await step({ lookups: ['db:1'] });
   expect(answers).toHaveLength(1);
   answers[0]([]);
-  await turn();
   await step({ lookups: ['db:1'] });
   expect(calls).toContain('resolved db:1');
   expect(answers).toHaveLength(2);

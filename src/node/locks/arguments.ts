@@ -1,3 +1,4 @@
+/// <reference lib="es2024.string" />
 import { LIMITS, LOCK_LIMITS } from '../../core/limits.js';
 import { grantedAs, MODES, type Mode } from '../../core/locks/modes.js';
 import type { Bound } from '../../core/locks/wire.js';
@@ -12,7 +13,6 @@ const MODE_NAMES: readonly LockMode[] = [
   'protected-write',
   'exclusive',
 ];
-const LONE_SURROGATE = /\p{Surrogate}/u;
 const MOST_BYTES_PER_UNIT = 3;
 const END_OF_RANGES = 2n ** 64n;
 
@@ -33,7 +33,7 @@ export function parseMode(name: unknown): Mode {
 /** `what` begins a sentence, as in "A lock's name". */
 export function checkName(name: unknown, what: string): asserts name is string {
   if (typeof name !== 'string' || name === '') throw invalid(`${what} must be a non-empty string, not ${show(name)}.`);
-  if (LONE_SURROGATE.test(name)) throw invalid(`${what} has half of a surrogate pair. Use well-formed text.`);
+  if (!name.isWellFormed()) throw invalid(`${what} has half of a surrogate pair. Use well-formed text.`);
   const most = LIMITS.lockNameBytes;
   if (
     name.length * MOST_BYTES_PER_UNIT > most &&

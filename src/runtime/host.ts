@@ -1,0 +1,45 @@
+import { randomBytes } from 'node:crypto';
+import { Engine } from '../core/engine.js';
+import type { EngineConfig, Random } from '../core/io.js';
+import { nodeCipher, prepareCiphers } from './cipher.js';
+import type { Crossing } from './crossing.js';
+import type { openDisk } from './disk.js';
+import { Driver, timeOf } from './driver.js';
+import { EtcdClient } from './etcd.js';
+import { endpointsOf } from './lookup.js';
+import type { Sockets } from './sockets.js';
+import { systemClock } from './system-clock.js';
+import type { WorkerData } from './thread-messages.js';
+
+const random: Random = { fraction: Math.random, bytes: randomBytes };
+
+/** What the worker has opened for its engine. */
+export interface Premises {
+  readonly sockets: Sockets;
+  readonly crossing: Crossing;
+  disk?: Awaited<ReturnType<typeof openDisk>>;
+}
+
+/** Makes an engine and connects it to the world. It runs from the next turn on. */
+export function hostEngine(
+  config: EngineConfig,
+  { resources, clock: clockBuffer }: WorkerData,
+  { sockets, crossing, disk }: Premises,
+  closed: () => void,
+): Driver {
+  const clock = systemClock(clockBuffer);
+  const engine = new Engine(config, { random, cipher: nodeCipher, stored: disk?.stored }, timeOf(clock));
+  const etcd = resources.etcd && new EtcdClient(resources.etcd);
+  const driver = new Driver(engine, clock, {
+    send: (datagram) => sockets.send(datagram),
+    write: (write) => disk?.write(write) ?? Promise.reject(new Error('This node has no dataDir to write to.')),
+    lookUp: async (address) => (await endpointsOf(address)).filter((endpoint) => sockets.reaches(endpoint)),
+    callEtcd: (call) => etcd?.call(call) ?? Promise.resolve({ id: call.id, error: 'this node has no arbiter option' }),
+    emit: (events) => crossing.send(events),
+    stepped: prepareCiphers,
+    closed,
+  });
+  sockets.onDatagram((datagram) => driver.receive(datagram));
+  crossing.listen(() => driver.command(crossing.take()));
+  return driver;
+}
