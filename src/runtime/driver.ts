@@ -19,8 +19,6 @@ export interface Outlets {
   /** Never rejects. */
   callEtcd(call: EtcdCall): Promise<EtcdAnswer>;
   emit(events: readonly Envelope[]): void;
-  /** A step is over, and what it gave is on its way. */
-  stepped(): void;
   closed(): void;
 }
 
@@ -108,7 +106,6 @@ export class Driver {
     this.#deadlineMs = deadlineMs;
     if (deadlineMs <= time.nowMs) this.#stepSoon();
     else this.#wakeBy(deadlineMs);
-    this.outlets.stepped();
     this.#steppedAtMs = this.clock.nowMs();
   }
 

@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { Engine } from '../core/engine.js';
 import type { EngineConfig, Random } from '../core/io.js';
-import { nodeCipher, prepareCiphers } from './cipher.js';
+import { nodeCipher } from './cipher.js';
 import type { Crossing } from './crossing.js';
 import type { openDisk } from './disk.js';
 import { Driver, timeOf } from './driver.js';
@@ -36,7 +36,6 @@ export function hostEngine(
     lookUp: async (address) => (await endpointsOf(address)).filter((endpoint) => sockets.reaches(endpoint)),
     callEtcd: (call) => etcd?.call(call) ?? Promise.resolve({ id: call.id, error: 'this node has no arbiter option' }),
     emit: (events) => crossing.send(events),
-    stepped: prepareCiphers,
     closed,
   });
   sockets.onDatagram((datagram) => driver.receive(datagram));

@@ -1,6 +1,6 @@
 import { webcrypto } from 'node:crypto';
 import { expect, test } from 'vitest';
-import { nodeCipher, prepareCiphers } from '../../src/runtime/cipher.js';
+import { nodeCipher } from '../../src/runtime/cipher.js';
 
 const bytes = (text: string) => new TextEncoder().encode(text);
 const [secret, salt, nonce, header, body] = ['secret', 'salt', 'twelve bytes', 'header', 'body'].map(bytes);
@@ -25,16 +25,5 @@ test('only the whole, unchanged datagram opens', () => {
   for (const [at, byte] of datagram.entries()) {
     expect(key.open(nonce, datagram.with(at, byte ^ 1), header.length)).toBeUndefined();
     expect(key.open(nonce, datagram.subarray(0, at), header.length)).toBeUndefined();
-  }
-});
-
-test('a cipher that was set up ahead serves only the nonce that it was made for, and only once', () => {
-  const [sender, receiver] = [0, 1].map(() => nodeCipher.deriveKey(secret, salt, 'info'));
-  for (const counter of [253, 254, 255, 256, 257, 259, 260, 261, 261, 262, 7]) {
-    const counted = nonce.with(10, counter >> 8).with(11, counter);
-    const datagram = sender.seal(counted, header, body);
-    expect(datagram).toEqual(nodeCipher.deriveKey(secret, salt, 'info').seal(counted, header, body));
-    expect([...receiver.open(counted, datagram, header.length)!]).toEqual([...body]);
-    prepareCiphers();
   }
 });

@@ -18,7 +18,7 @@ async function driven(outlets = {}) {
     diskFailed: (_time, message) => calls.push(`disk failed: ${message}`),
     advance: () => (calls.push('advance'), { ...IDLE, ...outputs.shift() }),
   };
-  const driver = new Driver(engine, clock, { stepped: () => undefined, ...outlets });
+  const driver = new Driver(engine, clock, outlets);
   onTestFinished(() => driver.stop());
   await turn();
   calls.length = 0;
