@@ -27,7 +27,7 @@ export interface View {
 /** The nodes in timely contact with this one. Every side of a split has a partition, with a quorum or without. @public */
 export interface Partition {
   readonly nodes: readonly string[];
-  /** Whether all of `nodes` have had the same connections for twice `failureTimeoutMs`. */
+  /** Whether all of `nodes` have had the same connections for more than twice `failureTimeoutMs`. */
   readonly stable: boolean;
   readonly leader: string;
   /** A wall-clock time on which all stable nodes of the partition agree; undefined while unstable. */

@@ -105,7 +105,7 @@ export const BUGS = {
   ]),
   'stable after half of the interval': bug({}, [
     'core/partition/timed-partition.ts',
-    'STABILITY_INTERVAL = 2',
+    'STABILITY_INTERVAL = 2.1',
     'STABILITY_INTERVAL = 1',
   ]),
 

@@ -7,8 +7,8 @@ import type { Hearing } from './hearing.js';
 import { isSame, type Heartbeats } from './heartbeats.js';
 import type { Neighbor } from './neighbor.js';
 
-/** δ, in L (12). */
-const STABILITY_INTERVAL = 2;
+/** δ is 2 L (12). The rest makes it so in true time, on a clock that runs fast or has just estimated a sleep. */
+const STABILITY_INTERVAL = 2.1;
 
 export class TimedPartition {
   /** Sorted by name. */

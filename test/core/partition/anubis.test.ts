@@ -50,6 +50,17 @@ test('(13) nodes whose connection sets differ are never stable, and stay members
     expect([b, c, d, e].map((node) => node.isMember)).toEqual(Array(4).fill(true));
   }));
 
+test('(15) δ passes in true time, also on a fast clock', () =>
+  simulate({}, async (sim, { a, b, c }) => {
+    await sim.until(stableAs([a, b, c]));
+    sim.machine(a).setClockRate(1.04);
+    sim.network.split(a, [b, c]);
+    await sim.until(() => a.partition.nodes.length === 1);
+    const changedAtMs = sim.nowMs;
+    await sim.until(() => a.partition.stable);
+    expect(sim.nowMs - changedAtMs).toBeGreaterThan(2 * L);
+  }));
+
 test('(17), (21) each side of a split settles on its own partition, leader and time reference', () =>
   simulate({ voters: FIVE }, async (sim, { a, b, c, d, e }) => {
     sim.machine(a).stepWallClock(90_000);
