@@ -9,6 +9,7 @@ import { elastic } from './deployments/elastic.js';
 import { authority, tiebreaker } from './deployments/etcd.js';
 import { fixed } from './deployments/fixed.js';
 import { reconfigured } from './deployments/reconfigured.js';
+import { CLOCK_RATES } from './faults.js';
 import { Nemesis } from './nemesis.js';
 import { demand, recover } from './recovery.js';
 import { Run, Violation } from './run.js';
@@ -104,7 +105,12 @@ function employ(run: Run, activities: readonly Activity[]): (process: NodeProces
     get sheltered() {
       return run.sheltering && run.scenario.sheltered.includes(process.node.name);
     },
-    sleep: (durationMs) => new Promise((resolve) => process.running && process.setTimer(durationMs, resolve)),
+    sleep(durationMs) {
+      // A timer keeps the pace of the clock as it was when set, so one set on a broken clock would outlast the fault.
+      const { rate } = process.machine.clock;
+      const delayMs = rate < Math.min(...CLOCK_RATES) ? durationMs * rate : durationMs;
+      return new Promise((resolve) => process.running && process.setTimer(delayMs, resolve));
+    },
   });
   const actors = new Map<NodeProcess, Actor>();
   run.onStart((process) => {
