@@ -15,8 +15,11 @@ export function refusalAt(endpoint: string): Promise<string | undefined> {
     const refused = (error?: NodeJS.ErrnoException | null): void => {
       if (error) resolve(error.code);
     };
-    setTimeout(() => resolve(undefined), PATIENCE_MS);
-    socket.on('error', refused).on('connect', () => socket.send('?', refused));
+    // Counted from the sending, or on a starved machine the socket could be closed while it is still connecting.
+    socket.on('error', refused).on('connect', () => {
+      socket.send('?', refused);
+      setTimeout(() => resolve(undefined), PATIENCE_MS);
+    });
     socket.connect(port, host);
   }).finally(() => socket.close());
 }

@@ -94,5 +94,6 @@ test('doctor tells a dead node from another secret, another version and other li
   expect(about('version')).toMatch(/^later at .* version 99/);
   expect(about('lists')).toContain('[a, short] on short');
   expect((await doctor.ended).code).toBe(1);
-  expect((await locked.ended).stdout).toContain('another secret or cluster name than this command');
+  const { stdout, stderr } = await locked.ended;
+  expect(stdout, stderr).toContain('another secret or cluster name than this command');
 });
