@@ -18,6 +18,11 @@ export function splitAddress(address: string): HostAndPort {
   return { host, port: Number(address.slice(colon + 1)) };
 }
 
+/** The IP address and port that a node's first advertised address stands for. */
+export function firstEndpoint(ip: string, addresses: readonly string[]): string {
+  return joinAddress(ip, splitAddress(addresses[0] ?? '').port);
+}
+
 /** Whether the address needs no lookup. */
 export function isEndpoint(address: string): boolean {
   return /^(\[|\d+\.\d+\.\d+\.\d+:)/.test(address);

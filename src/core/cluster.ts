@@ -89,8 +89,6 @@ export interface VoterView {
   ballots(): readonly Ballot[];
   /** The longest lease that it may grant now: L, or less if a restart would not outwait L. */
   readonly grantMs: number;
-  /** When it started or became a voter. */
-  readonly votingSinceMs: number;
   /** Grants are not on disk: until then it acts as if it had granted every lease when it started or became a voter. */
   readonly blindUntilMs: number;
   /** Records that it granted some lease now, which its vote in any later generation must outwait. */

@@ -1,4 +1,4 @@
-import { joinAddress, splitAddress } from '../address.js';
+import { firstEndpoint } from '../address.js';
 import type { Engine, World } from '../engine.js';
 import type { Datagram, EngineConfig, Envelope, Time } from '../io.js';
 import type { Layers } from '../layers.js';
@@ -56,7 +56,7 @@ export class Arbiter {
 
   get endpoints(): string[] {
     const { addresses, ip } = this.layers.whereabouts;
-    return [joinAddress(ip, splitAddress(addresses[0] ?? '').port), ...addresses.slice(1)];
+    return [firstEndpoint(ip, addresses), ...addresses.slice(1)];
   }
 
   begin(id: number, claim: Uint8Array): void {

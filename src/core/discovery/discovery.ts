@@ -1,4 +1,4 @@
-import { joinAddress, splitAddress } from '../address.js';
+import { firstEndpoint } from '../address.js';
 import type { Layers } from '../layers.js';
 import { LIMITS } from '../limits.js';
 import { MEMBERS } from '../membership/members.js';
@@ -71,10 +71,7 @@ export class Discovery {
     const { index, tables } = this.layers.replica;
     if (this.#members?.index !== index) {
       const rows = [...tables.rows(MEMBERS).values()];
-      const endpoints = rows.flatMap(({ ip, addresses }) => [
-        joinAddress(ip, splitAddress(addresses[0] ?? '').port),
-        ...addresses,
-      ]);
+      const endpoints = rows.flatMap(({ ip, addresses }) => [firstEndpoint(ip, addresses), ...addresses]);
       this.#members = { index, endpoints: new Set(endpoints) };
     }
     return this.#members.endpoints;

@@ -1,3 +1,4 @@
+import { isEndpoint } from '../address.js';
 import type { BootId } from '../io.js';
 import type { Kernel } from '../kernel.js';
 import type { Peer } from '../post.js';
@@ -12,7 +13,6 @@ export interface DialTarget {
   readonly addresses: readonly string[];
 }
 
-const NUMERIC_ADDRESS = /^(\[|\d+\.\d+\.\d+\.\d+:)/;
 const NONE: readonly string[] = [];
 
 /** One endpoint that hellos go to. */
@@ -169,7 +169,7 @@ export class Dialer {
       name,
       // A node's addresses are listed network by network, in the same order everywhere.
       socket: name !== undefined && position < this.kernel.config.addresses.length ? position : 0,
-      isNumeric: NUMERIC_ADDRESS.test(text),
+      isNumeric: isEndpoint(text),
       doors: [],
       lookingUp: false,
       lookedUpAtMs: -Infinity,

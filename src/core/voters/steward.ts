@@ -1,4 +1,4 @@
-import { joinAddress, splitAddress } from '../address.js';
+import { firstEndpoint } from '../address.js';
 import type { BootId } from '../io.js';
 import type { Layers } from '../layers.js';
 import { MEMBERS, type MemberRow } from '../membership/members.js';
@@ -95,7 +95,7 @@ export class Steward {
   /** Others must be able to dial a voter, which behind NAT or with a wrong `advertise` they cannot. */
   #answersAtItsAddress({ boot, ip, addresses }: MemberRow, probed: BootId[]): boolean {
     const { link, kernel } = this.layers;
-    const address = joinAddress(ip, splitAddress(addresses[0] ?? '').port);
+    const address = firstEndpoint(ip, addresses);
     const seenAt = link.endpointOf(boot) ?? 'a relay';
     if (seenAt === address && !this.#probes.has(boot)) return true;
     probed.push(boot);
