@@ -96,11 +96,6 @@ export const LINK = {
   relayHelloBeats: 3,
   /** Heartbeats for which one network is silent while another works, before that is reported. */
   networkDownBeats: 8,
-
-  // Reports to onlookers
-  reportedSentenceLength: 4096,
-  /** A large report goes by the stream, and a peer that is this far behind gets no more of them. */
-  reportBacklogBytes: 64 * KIB,
 } as const;
 
 /** Named leases. */
@@ -114,11 +109,6 @@ export const LEASE_LIMITS = {
   /** Contenders that a voter remembers, for one name and in all. Others rely on backoff alone. */
   queue: 1024,
   queued: 65_536,
-
-  // Reports to onlookers
-  reportedSentenceLength: 4096,
-  /** A large report goes by the stream, and a peer that is this far behind gets no more of them. */
-  reportBacklogBytes: 64 * KIB,
 } as const;
 
 /** Administration. */
@@ -134,11 +124,6 @@ export const ADMIN_LIMITS = {
   /** Fewer than `receipts`, so that a request is still recognised for a while after its entry. */
   requestsPerEntry: 64,
   receipts: 512,
-
-  // Reports to onlookers
-  reportedSentenceLength: 4096,
-  /** A large report goes by the stream, and a peer that is this far behind gets no more of them. */
-  reportBacklogBytes: 64 * KIB,
 } as const;
 
 /** Locks. */
@@ -161,11 +146,6 @@ export const LOCK_LIMITS = {
   backlogBytes: 512 * 1024,
   /** How many claims one step of the engine reports, recovers or clears away. */
   sliceClaims: 4096,
-
-  // Reports to onlookers
-  reportedSentenceLength: 4096,
-  /** A large report goes by the stream, and a peer that is this far behind gets no more of them. */
-  reportBacklogBytes: 64 * KIB,
 } as const;
 
 /** The store, messages and states. */
@@ -201,11 +181,6 @@ export const SERVICE_LIMITS = {
   providedBytes: 8 * MIB,
   stateBacklogBytes: 2 * MIB,
   observedNameBytes: MIB,
-
-  // Reports to onlookers
-  reportedSentenceLength: 4096,
-  /** A large report goes by the stream, and a peer that is this far behind gets no more of them. */
-  reportBacklogBytes: 64 * KIB,
 } as const;
 
 /** What an item counts for in a bound on bytes: small ones cost more than they hold. */
