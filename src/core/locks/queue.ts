@@ -1,6 +1,6 @@
 import type { Claim, Verdicts } from './claim.js';
 import { conflict, grantedAs, MODES, NULL, STEAL, type Mode, type ModeSet } from './modes.js';
-import { collect, findOverlap, insert, remove, Stake, tell, type Tree } from './stakes.js';
+import { collect, findOverlap, gather, insert, remove, Stake, tell, type Tree } from './stakes.js';
 
 /** Taken off the position of a conversion or a steal, which puts it ahead of every new request. */
 const HEAD_START = 2 ** 52;
@@ -15,7 +15,9 @@ export class Queue<Owner> {
   readonly #held: Tree<Owner>[] = MODES.map(() => undefined);
   readonly #waiting: Tree<Owner>[] = MODES.map(() => undefined);
   /** Waiting conversions, by the mode that they hold. */
-  readonly #converting: (Set<Stake<Owner>> | undefined)[] = [];
+  readonly #converting: Tree<Owner>[] = MODES.map(() => undefined);
+  /** The conversion that was queued last, by the mode that it wants. */
+  readonly #lastConversion: Tree<Owner>[] = [];
   #serial = 0;
 
   constructor(private readonly verdicts: Verdicts<Owner>) {}
@@ -82,10 +84,7 @@ export class Queue<Owner> {
     const reached = new Set([stake]);
     for (const waiter of reached) {
       if (waiter !== stake && conflict(waiter.mode, held) && waiter.overlaps(stake)) return true;
-      for (const mode of MODES) {
-        if (!conflict(mode, waiter.mode)) continue;
-        for (const other of this.#converting[mode] ?? []) if (other.overlaps(waiter)) reached.add(other);
-      }
+      for (const mode of MODES) if (conflict(mode, waiter.mode)) gather(this.#converting[mode], waiter, reached);
     }
     return false;
   }
@@ -94,12 +93,27 @@ export class Queue<Owner> {
     const { claim, mode } = stake;
     claim.waiting = stake;
     this.#waiting[mode] = insert(this.#waiting[mode], stake);
-    if (claim.held !== undefined) (this.#converting[claim.held] ??= new Set()).add(stake);
-    watch(stake, blocker);
+    watch(stake, (claim.held === undefined ? undefined : this.#fileConversion(stake, claim.held)) ?? blocker);
     this.verdicts.queued(claim, position);
     for (const held of MODES) {
       if (conflict(held, mode)) tell(this.#held[held], stake, (told) => this.verdicts.blocks(told.claim, 1 << mode));
     }
+  }
+
+  /**
+   * Gives an earlier conversion that it can watch in place of a holder: one that waits for nothing that this one does
+   * not, and will then be in its way. Otherwise each release would wake every conversion in the queue.
+   */
+  #fileConversion(stake: Stake<Owner>, held: Mode): Tree<Owner> {
+    const { claim, mode, order, serial } = stake;
+    if (held === NULL) return undefined;
+    stake.twin = new Stake(claim, mode, order, serial);
+    this.#converting[held] = insert(this.#converting[held], stake.twin);
+    const ahead = this.#lastConversion[mode];
+    this.#lastConversion[mode] = stake;
+    if (!ahead || ahead.claim.waiting !== ahead || ahead.order > order) return undefined;
+    const isWithin = stake.start <= ahead.start && ahead.end <= stake.end;
+    return isWithin && conflict(mode, mode) && !conflict(held, mode) ? ahead : undefined;
   }
 
   /** Those who watched the stake while it waited go on watching it. */
@@ -133,9 +147,10 @@ export class Queue<Owner> {
     const stake = claim.waiting;
     if (!stake) return undefined;
     this.#waiting[stake.mode] = remove(this.#waiting[stake.mode], stake);
-    if (claim.held !== undefined) this.#converting[claim.held]?.delete(stake);
+    const { held } = claim;
+    if (stake.twin && held !== undefined) this.#converting[held] = remove(this.#converting[held], stake.twin);
     stake.blocker?.watchers?.delete(stake);
-    claim.waiting = stake.blocker = undefined;
+    claim.waiting = stake.blocker = stake.twin = undefined;
     return stake;
   }
 

@@ -12,6 +12,8 @@ export class Stake<Owner> {
   /** A waiting stake watches one of those in its way, and is looked at again only when that one goes. */
   blocker: Stake<Owner> | undefined = undefined;
   watchers: Set<Stake<Owner>> | undefined = undefined;
+  /** A waiting conversion is also filed under the mode that it holds, and a stake can be in one tree only. */
+  twin: Stake<Owner> | undefined = undefined;
 
   left: Tree<Owner> = undefined;
   right: Tree<Owner> = undefined;
@@ -88,6 +90,14 @@ export function tell<Owner>(tree: Tree<Owner>, stake: Stake<Owner>, visit: (told
   }
   if (tree.start < stake.end) tell(tree.right, stake, visit);
   sumUp(tree);
+}
+
+/** Adds the stakes that overlap `stake` to `found`. */
+export function gather<Owner>(tree: Tree<Owner>, stake: Stake<Owner>, found: Set<Stake<Owner>>): void {
+  if (!tree || tree.furthestEnd <= stake.start) return;
+  gather(tree.left, stake, found);
+  if (tree.overlaps(stake)) found.add(tree);
+  if (tree.start < stake.end) gather(tree.right, stake, found);
 }
 
 export function firstOf<Owner>(tree: Tree<Owner>): Tree<Owner> {

@@ -172,6 +172,16 @@ describe('work grows gently with the crowd on one name', () => {
         many(size, (at) => (at < size / 2 ? ask(SHARED) : ask(EXCLUSIVE, at, at + 1))).forEach((one) =>
           table.remove(one),
         ),
+      'concurrent readers that all convert to writers': ({ table, size, ask }) => {
+        const claims = many(size, () => ask(CONCURRENT_READ));
+        for (const one of claims) table.convert(one, PROTECTED_WRITE, 0);
+        for (const one of claims) table.remove(one);
+      },
+      'ranges with two readers each, of which one converts': ({ table, size, ask }) => {
+        const claims = many(size, (at) => ask(SHARED, at >> 1, (at >> 1) + 1));
+        for (const one of claims.filter((_, at) => at % 2 === 1)) table.convert(one, EXCLUSIVE, 0);
+        for (const one of claims) table.remove(one);
+      },
       'null locks that all convert up': ({ table, size, ask }) => {
         const claims = many(size, () => ask(NULL));
         for (const one of claims) table.convert(one, EXCLUSIVE, 0);
