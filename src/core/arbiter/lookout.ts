@@ -1,6 +1,8 @@
 import { isEndpoint } from '../address.js';
 import { decode, encode } from '../codec.js';
+import type { BootId } from '../io.js';
 import type { Layers } from '../layers.js';
+import type { Neighbor } from '../partition/neighbor.js';
 import { addressesShape, nameShape } from '../record/charter.js';
 import { natural, struct } from '../shape.js';
 import type { Timer } from '../timers.js';
@@ -29,6 +31,8 @@ export class Lookout {
   /** Before this, the node does not take over. */
   abstainsUntilMs = -Infinity;
   #tenure = 0;
+  /** The arbiter that was speaking at the last look at etcd. Another may have found this node first, and so needs a look. */
+  #explained: BootId | undefined;
   #beat: { revision: number; sinceMs: number } | undefined;
   #calling = false;
   #calledAtMs = -Infinity;
@@ -48,17 +52,28 @@ export class Lookout {
   }
 
   #poll(): void {
-    const { kernel, hearing } = this.layers;
-    const { nowMs, leaseMs } = kernel;
+    const { nowMs, leaseMs } = this.layers.kernel;
     if (this.#calling || this.host.isHosting) return;
-    const heardAtMs = Math.max(
-      ...hearing.heardPanel().map(({ name, receivedAtMs }) => (name === ARBITER ? receivedAtMs : -Infinity)),
-    );
+    const speaker = this.#speaker();
+    const heardAtMs = speaker && speaker.boot === this.#explained ? speaker.receivedAtMs : -Infinity;
     const pollAtMs = Math.max(heardAtMs + SILENCE * leaseMs, this.#calledAtMs + POLL * leaseMs);
     if (nowMs < pollAtMs) return this.#timer.by(pollAtMs);
     this.#calledAtMs = nowMs;
     const operations = [HOST, BEAT].map((from) => ({ type: 'get', from }) as const);
-    this.#call({ guards: [], operations }, (result) => this.#onPolled(result, nowMs));
+    this.#call({ guards: [], operations }, (result) => {
+      this.#explained = speaker?.boot;
+      this.#onPolled(result, nowMs);
+    });
+  }
+
+  /** The arbiter that was heard from last, unless it has fallen silent. */
+  #speaker(): Neighbor | undefined {
+    const { kernel, hearing } = this.layers;
+    const sinceMs = kernel.nowMs - SILENCE * kernel.leaseMs;
+    return hearing
+      .heardPanel()
+      .filter(({ name, receivedAtMs }) => name === ARBITER && receivedAtMs > sinceMs)
+      .sort((one, other) => other.receivedAtMs - one.receivedAtMs)[0];
   }
 
   #onPolled({ keys }: Result, askedAtMs: number): void {
@@ -103,7 +118,8 @@ export class Lookout {
     if (tenure === this.#tenure) return;
     this.#tenure = tenure;
     this.hostName = name;
-    for (const { boot, name: other } of hearing.panel) if (other === ARBITER) link.close(boot);
+    for (const { boot, name: other } of hearing.panel)
+      if (other === ARBITER && boot !== this.#explained) link.close(boot);
     panel.reach('arbiter', []); // So that the same endpoint is greeted anew at once.
     panel.reach('arbiter', [{ name: ARBITER, addresses: endpoints.filter(isEndpoint).map(arbiterAt) }]);
   }

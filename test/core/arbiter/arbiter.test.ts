@@ -1,4 +1,4 @@
-import { describe, expect, test } from 'vitest';
+import { describe, expect, test, vi } from 'vitest';
 import { simulate } from '../../../src/testing/index.js';
 import { allSee, collect, countOf, L, warningsOf } from '../inside.js';
 
@@ -46,6 +46,18 @@ describe('etcd as tiebreaker', () => {
       sim.etcd.heal();
       await a.ready({ timeoutMs: 2 * L });
       expect(a.partition.nodes).toEqual(['a', 'b']);
+    }));
+
+  test('a node that the arbiter finds before it has reached etcd looks once where that runs', () =>
+    simulate({ ...PAIR, disks: true }, async (sim, pair) => {
+      const [host, other] = hostFirst(sim, pair);
+      const mend = sim.etcd.cut(other);
+      const back = await sim.machine(other).restart();
+      await allSee(sim, [host, back]);
+      mend();
+      const calls = vi.spyOn(sim.etcd, 'call');
+      await sim.advance(4 * L);
+      expect(calls.mock.calls.filter(([machine]) => machine === back.name)).toHaveLength(1);
     }));
 
   test('a pair without disks forms again after both have restarted', () =>
