@@ -37,6 +37,7 @@ const SUITES = [
       'GETS_FROM_THE_FOUNDERS',
       'OLD_SET_ONLY',
       'NEW_SET_ONLY',
+      'OUTLIVES_A_WAIVER',
     ],
   },
   { model: 'record', bounds: ['VOTERS=3', 'RANKS=3', 'ENTRIES=2'], flaws: ['WITNESS'] },

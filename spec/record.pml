@@ -1,6 +1,6 @@
 /*
  * The ranked record within one generation, with blank restarts or other changes of voters.
- * Follows src/core/record/{proposer,acceptor,quorum}.ts.
+ * Follows src/core/record/{proposer,acceptor,changeover,quorum}.ts.
  *
  * Each rank is a coordinator's term. Terms run in any order and overlap freely, since safety must not rest on the
  * coordinator's lease. A voter answers only once its disk has the step, so a restart from disk undoes nothing that
@@ -31,7 +31,7 @@ typedef Voter { byte index, promised, acceptedIndex, acceptedRank, accepted }
 Voter voters[VOTERS];
 
 /* While it gets, `index`, `entryRank` and `entry` are the newest among the answers. Then they are its proposal. */
-typedef Term { bool proposing; byte answered, index, entryRank, entry }
+typedef Term { bool proposing, waived; byte answered, index, entryRank, entry }
 Term terms[RANKS + 1];
 
 #define me voters[_pid]
@@ -118,7 +118,7 @@ inline draft() {
 #elif defined(NEW_SET_ONLY)
 #define hasQuorum (term.entry == 0 -> inOldSet : inNewSet)
 #else
-#define hasQuorum (inOldSet && inNewSet)
+#define hasQuorum (inOldSet && (inNewSet || term.waived))
 #endif
 #ifdef GETS_FROM_THE_FOUNDERS
 #define hasGot counts(FOUNDERS, term.answered)
@@ -133,6 +133,7 @@ active [RANKS] proctype coordinator() {
   :: d_step { /* Its own copy catches up beyond the answers. */
        !term.proposing && term.index < top -> term.index++; term.entryRank = 0; term.entry = 0
      }
+  :: d_step { inOldSet && !inNewSet && !term.waived -> term.waived = true } /* An operator calls `recover`. */
   :: atomic {
        !term.proposing && hasGot ->
        term.proposing = true; term.answered = 0; term.entryRank = 0;
@@ -156,7 +157,12 @@ active [RANKS] proctype coordinator() {
        assert(!(top == ENTRIES && (VOTERS == 3 || setOf(log[top]) != FOUNDERS) && committedBy[top] != committedBy[1]));
 #endif
        term.answered = 0;
-       draft()
+       if
+#ifndef OUTLIVES_A_WAIVER
+       :: term.waived -> term.entry = 0; term.index = 0; term.waived = false
+#endif
+       :: else -> term.waived = false; draft()
+       fi
      }
   od
 }

@@ -20,6 +20,7 @@ import { TimedPartition } from './partition/timed-partition.js';
 import { Post, type Peer } from './post.js';
 import { Acceptor } from './record/acceptor.js';
 import { CatchUp } from './record/catch-up.js';
+import { Changeover } from './record/changeover.js';
 import { Formation } from './record/formation.js';
 import { Franchise } from './record/franchise.js';
 import { ListedFormation } from './record/listed-formation.js';
@@ -48,6 +49,7 @@ export class Layers {
   readonly whereabouts: Whereabouts;
   readonly catchUp: CatchUp;
   readonly acceptor: Acceptor;
+  readonly changeover: Changeover;
   readonly proposer: Proposer;
   readonly presence: Presence;
   readonly grantor: Grantor;
@@ -94,7 +96,10 @@ export class Layers {
     ));
     const record = post.channel('record', recordMessageShape, (from, message) => this.#onRecord(from, message));
     this.acceptor = new Acceptor(kernel, replica, franchise, catchUp, (to, answer) => record.send(to, answer));
-    this.proposer = new Proposer(kernel, post, hearing, replica, catchUp, (to, request) => record.send(to, request));
+    this.changeover = new Changeover(kernel, heartbeats, replica, this.panel);
+    this.proposer = new Proposer(kernel, post, hearing, replica, catchUp, this.changeover, (to, request) =>
+      record.send(to, request),
+    );
 
     const { proposer } = this;
     const channel = post.channel('membership', membershipMessageShape, (from, message) =>

@@ -7,6 +7,10 @@ import { totalVotes } from '../record/quorum.js';
 import { FEW_VOTERS } from '../voters/steward.js';
 import type { EngineStatus, NodeEvent } from './events.js';
 
+const STRANDED =
+  'A change of voters cannot finish, because the new set of voters has no quorum. Bring back those that are ' +
+  'missing. If they are gone for good, call admin.recover().';
+
 /** Works out where the node stands, in sentences that name the nodes concerned, and tells the application. */
 export class Diagnosis {
   #last: EngineStatus | undefined;
@@ -42,7 +46,7 @@ export class Diagnosis {
     const { epoch } = replica;
     const serving = epoch && hearing.get(epoch.boot);
     const leader = serving?.heard && serving.standing.claim !== NO_CLAIM ? serving.name : undefined;
-    const coordinator = leader === ARBITER ? this.layers.arbiter?.lookout.hostName : leader;
+    const coordinator = leader === ARBITER ? (this.layers.arbiter?.lookout.hostName ?? leader) : leader;
     const noVote = this.#whyNoVote() ?? this.#whyNoTiebreaker();
     const noQuorum = this.#whyNoQuorum();
     const noCoordinator = coordinator === undefined ? 'The voters are choosing a coordinator.' : undefined;
@@ -55,7 +59,7 @@ export class Diagnosis {
 
     if (noQuorum === undefined) {
       this.#hadQuorum = true;
-    } else if (this.#hadQuorum && !presence.incarnation && !hearing.self.standing.leaving) {
+    } else if (this.#hadQuorum && (!presence.incarnation || noQuorum === STRANDED) && !hearing.self.standing.leaving) {
       this.#hadQuorum = false;
       kernel.warn('NO_QUORUM', noQuorum);
     }
@@ -70,8 +74,8 @@ export class Diagnosis {
   #whyNoQuorum(): string | undefined {
     const { kernel, hearing, franchise, formation, replica, panel } = this.layers;
     const { standing } = hearing.self;
-    if (standing.quorate) return undefined;
     const heard = hearing.heardPanel();
+    if (standing.quorate) return heard.some((other) => other.standing.stranded) ? STRANDED : undefined;
     const stranger = heard.find((other) => other.standing.quorate && other.standing.generation !== standing.generation);
     if (stranger && formation.keepsDeadGeneration()) {
       return this.#mismatch(

@@ -50,6 +50,8 @@ export interface Standing {
   readonly tooYoung: boolean;
   /** It has no quorum, and an accepted entry that may have been committed. */
   readonly unfinished: boolean;
+  /** As coordinator, it cannot finish a change of voters: the old set has a quorum, and the new one has none. */
+  readonly stranded: boolean;
 
   // Membership
   /** For which it wants a member's lease, or zero. */
@@ -72,6 +74,7 @@ const FLAGS = [
   'gone',
   'unfinished',
   'tooYoung',
+  'stranded',
 ] as const;
 
 const boots = list(natural, 2 * LIMITS.voters);
@@ -145,6 +148,7 @@ export function unpackStanding(packed: PackedStanding): Standing {
     gone: (bits & 256) !== 0,
     unfinished: (bits & 512) !== 0,
     tooYoung: (bits & 1024) !== 0,
+    stranded: (bits & 2048) !== 0,
   };
 }
 

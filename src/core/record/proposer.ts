@@ -6,6 +6,7 @@ import type { Hearing } from '../partition/hearing.js';
 import type { Peer, Post } from '../post.js';
 import type { Timer } from '../timers.js';
 import type { CatchUp } from './catch-up.js';
+import type { Changeover } from './changeover.js';
 import { EPOCH, SOLE } from './charter.js';
 import { Draft } from './draft.js';
 import { compareRanks, type Entry, type Rank } from './entry.js';
@@ -50,6 +51,7 @@ export class Proposer implements CoordinatorView {
     private readonly hearing: Hearing,
     private readonly replica: Replica,
     private readonly catchUp: CatchUp,
+    private readonly changeover: Changeover,
     private readonly send: (to: BootId, request: Request) => boolean,
   ) {
     this.#drafting = kernel.timer(() => this.#draft());
@@ -127,7 +129,7 @@ export class Proposer implements CoordinatorView {
 
   /** Takes on the newest state among the answers, once they are a quorum of the voters that this very state names. */
   #adopt(term: Term, { answers }: NonNullable<Term['get']>): void {
-    const { index, voterSet, schema } = this.replica;
+    const { index, schema } = this.replica;
     const ahead = answers.filter((answer) => answer.index > index && this.hearing.hears(answer.boot));
     if (ahead[0]) return this.catchUp.fetchFrom(ahead[0].boot);
 
@@ -138,7 +140,7 @@ export class Proposer implements CoordinatorView {
         accepted?.entry.index === index + 1 && schema.allows(accepted.entry) ? [accepted] : [],
       )
       .sort((one, other) => compareRanks(other.rank, one.rank))[0]?.entry;
-    if (!isJointQuorum(voterSet, unfinished, usable)) return;
+    if (!this.changeover.suffice(unfinished, usable)) return;
     term.get = undefined;
     if (!unfinished) return this.#proposeEpoch(term);
     this.kernel.count('entries_recovered');
@@ -173,16 +175,18 @@ export class Proposer implements CoordinatorView {
   }
 
   #commitIfAccepted(term: Term, { entry, draft, asked, answers }: NonNullable<Term['proposal']>): void {
-    if (!isJointQuorum(this.replica.voterSet, entry, answers)) return;
+    if (!this.changeover.suffice(entry, answers)) return;
     const { generation, rank } = term;
     for (const boot of asked) {
       if (boot !== this.post.self.boot) this.send(boot, { type: 'commit', generation, rank, index: entry.index });
     }
     this.catchUp.spread(entry, asked);
+    const { waived } = this.changeover;
     this.#committing = true;
     this.replica.commit(entry);
     this.#committing = false;
     if (term !== this.#term) return;
+    if (waived) return this.restart();
     term.proposal = undefined;
     if (!draft) return this.#proposeEpoch(term);
 
@@ -231,6 +235,7 @@ export class Proposer implements CoordinatorView {
 
   #endTerm(): void {
     this.#term = undefined;
+    this.changeover.end();
     if (this.epoch === undefined) return;
     this.epoch = undefined;
     this.epochStartedAtMs = Infinity;

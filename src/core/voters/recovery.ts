@@ -11,7 +11,8 @@ const DOUBT = 1.3;
 const ROLL_CALL = 0.5;
 
 interface Attempt {
-  readonly askedAtMs: number;
+  /** Or when it last had to see a stranded change of voters through. */
+  askedAtMs: number;
   /** This node's, when it was asked. */
   readonly generation: number;
   readonly end: (refusal: Refusal | null) => void;
@@ -45,8 +46,9 @@ export class Recovery {
   }
 
   onOrder(generation: number): void {
-    const { kernel, replica, formation, whereabouts } = this.layers;
-    if (generation !== replica.generation || !this.#leasesAreOver()) return;
+    const { kernel, replica, formation, whereabouts, changeover } = this.layers;
+    if (generation !== replica.generation) return;
+    if (!this.#leasesAreOver()) return changeover.waive();
     const { name } = kernel.config;
     const known = replica.voterSet?.voters.find((voter) => voter.name === name);
     const addresses = (kernel.config.mode === 'fixed' ? known?.addresses : undefined) ?? whereabouts.addresses;
@@ -86,6 +88,11 @@ export class Recovery {
     }
     if (formation.quorumlessSinceMs === Infinity) {
       if (attempt.generation !== 0 && attempt.generation !== replica.generation) return end(null); // Another call did it.
+      const stranded = hearing.heardPanel().find(({ standing }) => standing.stranded);
+      if (stranded) {
+        attempt.askedAtMs = kernel.nowMs;
+        return void this.channel.send(stranded.boot, { type: 'recover', generation: stranded.standing.generation });
+      }
       const isSure = !attempt.ordered && kernel.nowMs - attempt.askedAtMs > DOUBT * kernel.leaseMs;
       if (isSure) end({ code: 'NO_OP', reason: 'The cluster has a quorum, so there is nothing to recover from.' });
       return;

@@ -1,6 +1,7 @@
 import { expect, test } from 'vitest';
+import { VOTERS } from '../../../src/core/record/charter.js';
 import { simulate } from '../../../src/testing/index.js';
-import { allSee, collect, coordinatorFirst, L, voterSetOf, warningsOf } from '../inside.js';
+import { allSee, collect, coordinatorFirst, L, onceInside, voterSetOf, warningsOf } from '../inside.js';
 
 const secret = 'the secret of a simulated cluster';
 const address = (name) => `10.0.0.${name.charCodeAt(0) - 96}:7400`;
@@ -107,6 +108,44 @@ test('a change outlives the coordinator that began it', () =>
     sim.machine(a).crash();
     await changing;
     expect(b.metrics().saclm_failure_timeout_seconds).toBe(L / 5000);
+  }));
+
+/** Calls `react` in the step in which the coordinator proposes a set of that many voters. */
+const onProposing = (sim, coordinator, count, react) =>
+  onceInside(sim, coordinator, 'draft', (draft) => draft.get(VOTERS, '').voters.length === count, react);
+
+test.each([1, 2, 3])(
+  'a successor that has never heard of a half-added voter finds it, and finishes the change (seed %i)',
+  (seed) =>
+    simulate({ disks: true, seed }, async (sim, cluster) => {
+      const [a, b, c] = await coordinatorFirst(sim, cluster);
+      const d = await start(sim, 'd', 'abcd');
+      await d.ready();
+      onProposing(sim, a, 4, () => {
+        sim.network.isolate(b);
+        sim.machine(c).crash();
+      });
+      a.admin.addVoter('d', address('d')).catch(() => undefined);
+      await sim.until(() => !a.isMember);
+      await sim.advance(5 * L); // The sessions end, and with them the proposal that was on its way.
+      sim.network.heal();
+      await allSee(sim, [a, b, d]);
+      expect(b.status().voters).toEqual([...'abcd']);
+    }),
+);
+
+test('a change whose new voters lose their quorum says so, and recover gets past it', () =>
+  simulate({ disks: true }, async (sim, cluster) => {
+    const [a, b, c] = await coordinatorFirst(sim, cluster);
+    const warnings = collect(c, 'warning', ({ message }) => message);
+    await a.store.set('kept', 1);
+    onProposing(sim, a, 2, () => sim.machine(b).crash());
+    a.admin.removeVoter(c.name).catch(() => undefined);
+    await sim.advance(3 * L);
+    expect(warnings).toEqual([expect.stringMatching(/cannot finish.*admin.recover/)]);
+    await c.admin.recover();
+    await allSee(sim, [a, c]);
+    expect((await c.store.get('kept')).value).toBe(1);
   }));
 
 test.each([L / 10, 10 * L])('the failure timeout goes to %i ms and costs nobody a lease', (goalMs) =>

@@ -1,5 +1,6 @@
 import { SOLE, VOTERS } from '../../../src/core/record/charter.js';
 import { totalVotes } from '../../../src/core/record/quorum.js';
+import { sessionOf } from '../../../src/node/session.js';
 import type { NodeProcess } from '../../../src/testing/node-process.js';
 import { SECRET, type Deploy } from '../deployment.js';
 import { operate } from '../operator.js';
@@ -39,7 +40,10 @@ export const elastic: Deploy = (run) => {
       // With disks no state is ever lost here, so the cluster must do without.
       if (disks || sinceMs < (recoveries + 1) * PATIENCE * leaseMs) return;
       const holders = run.processes.filter(({ engine }) => engine.cluster.record.generation !== 0);
-      if (holders.length === 0 || holders.some(hearsQuorum)) return;
+      const isStranded = holders.some(({ node }) =>
+        sessionOf(node)!.status.reason?.includes('change of voters cannot finish'),
+      );
+      if (holders.length === 0 || (holders.some(hearsQuorum) && !isStranded)) return;
       recoveries++;
       operate(run, chance.pick(holders), 'recover', (node) => node.admin.recover({ timeoutMs: PATIENCE * leaseMs }));
     },
