@@ -1,3 +1,4 @@
+import { OPERATIONS } from '../../src/core/admin/operations.js';
 import { sessionOf } from '../../src/node/session.js';
 import type { SimulatedMachine } from '../../src/testing/machine.js';
 import type { Run } from './run.js';
@@ -6,6 +7,8 @@ import type { Run } from './run.js';
 const WORKLOAD_BOUND = 12;
 const PARTITION_BOUND = 12;
 const POLL = 0.25;
+/** A fault can cost a member its lease for this long after it has ended. */
+const AFTERMATH = 1;
 
 /** The half of P6 that is about progress: heals a bare majority, or everyone, and demands that the cluster works. */
 export async function recover(run: Run, settle: (healed: SimulatedMachine[]) => Promise<unknown>): Promise<void> {
@@ -20,11 +23,13 @@ export async function recover(run: Run, settle: (healed: SimulatedMachine[]) => 
     for (const machine of machines) if (!healed.includes(machine)) keepOut(run, machine);
 
     const healedAtMs = sim.nowMs;
+    let tookMs = Infinity;
     await demand(run, 'agree on a view of themselves', deployment.recoveryBound, healed, () => {
-      deployment.tend?.(sim.nowMs - healedAtMs);
-      return agree(healed);
+      const sinceMs = sim.nowMs - healedAtMs;
+      deployment.tend?.(sinceMs);
+      tookMs = agree(healed) ? Math.min(tookMs, sinceMs) : Infinity;
+      return tookMs < Infinity && sinceMs >= AFTERMATH * run.leaseMs && !healed.some(isOnItsWayOut);
     });
-    const tookMs = sim.nowMs - healedAtMs;
     run.count(`recovery: within ${String(2 + 2 * Math.floor(tookMs / run.leaseMs / 2)).padStart(2)} L`);
     let settled = false;
     void settle(healed).then(
@@ -69,6 +74,11 @@ function agree(healed: readonly SimulatedMachine[]): boolean {
     const same = view?.number === first?.number && view?.generation === first?.generation;
     return counts && same && view?.members.length === healed.length;
   });
+}
+
+/** An operator's call from the time of the faults may take effect after it. */
+function isOnItsWayOut({ name, process }: SimulatedMachine): boolean {
+  return process.engine.cluster.record.tables.get(OPERATIONS, name) !== undefined;
 }
 
 function mend(run: Run, machine: SimulatedMachine): void {
