@@ -11,6 +11,7 @@ import type { Run } from '../run.js';
 export function checkKnowsFirst(run: Run): void {
   /** By incarnation, and by generation: who was first told that it is over. */
   const toldOf = new Map<number, string>();
+  /** In the order of their founding. A paused coordinator may commit its first view when its generation is long over. */
   const generations: number[] = [];
 
   function inspect({ node }: NodeProcess): void {
@@ -22,14 +23,15 @@ export function checkKnowsFirst(run: Run): void {
   run.onStart((process) => {
     const { kernel, record } = process.engine.cluster;
     process.node.on('joined', () => inspect(process));
-    kernel.signals.on('entry', (entry) => {
+    const noteGeneration = () => {
+      if (record.generation !== 0 && !generations.includes(record.generation)) generations.push(record.generation);
+    };
+    noteGeneration();
+    kernel.signals.on('snapshot', noteGeneration).on('entry', (entry) => {
       const [change] = noticesOf(entry, VIEW_CHANGE);
       if (!change) return;
       const gone = change.left.map(({ member }) => member.incarnation);
-      if (!generations.includes(record.generation)) {
-        gone.push(...generations);
-        generations.push(record.generation);
-      }
+      gone.push(...generations.slice(0, generations.indexOf(record.generation)));
       const news = gone.filter((id) => !toldOf.has(id));
       for (const id of news) toldOf.set(id, `${process.node.name} has view ${change.number} without it`);
       if (news.length > 0) run.processes.forEach(inspect);
