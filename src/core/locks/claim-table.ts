@@ -2,8 +2,8 @@
 const WINDOW = 2048;
 
 /**
- * Claims by their ids, which rise. Most end young, and a Map that is rebuilt all the time drags whatever it held into
- * the old generation. So the newest ids index an array, and only a claim that outlasts them moves to a Map.
+ * Claims by their ids, which rise. Most end young, and an array is cheaper than a Map that is rebuilt all the time.
+ * So the newest ids index an array, and only a claim that outlasts them moves to a Map.
  */
 export class ClaimTable<Claim extends { readonly id: number }> {
   size = 0;

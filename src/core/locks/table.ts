@@ -1,3 +1,4 @@
+import { ChurningMap } from './churning-map.js';
 import type { Claim, Verdicts } from './claim.js';
 import { LOCK_LIMITS } from '../limits.js';
 import { covers, excludesWriters, grantedAs, writes, type Mode, type ModeSet } from './modes.js';
@@ -21,7 +22,7 @@ export interface TokenSupply {
 
 /** The coordinator's locks: who holds and awaits each name, and what its last writer left. */
 export class LockTable<Owner extends Claimant> {
-  readonly resources = new Map<string, Resource<Owner>>();
+  readonly resources = new ChurningMap<string, Resource<Owner>>();
   /** The serial of the newest resource. */
   newest = 0;
   /** The queue position that was given last. */

@@ -1,4 +1,5 @@
 import { LOCK_LIMITS } from '../../core/limits.js';
+import { ChurningMap } from '../../core/locks/churning-map.js';
 import { writes, type Mode } from '../../core/locks/modes.js';
 
 /** More than any number of readers, so that one sum per key tells both. */
@@ -6,7 +7,7 @@ const WRITER = 2 * LOCK_LIMITS.claimsPerNode;
 
 /** The keys that this node's own callers wait for. The cache must not let a later caller overtake them. */
 export class Awaited {
-  readonly #weights = new Map<string, number>();
+  readonly #weights = new ChurningMap<string, number>();
 
   add(key: string, mode: Mode): void {
     this.#weights.set(key, (this.#weights.get(key) ?? 0) + weightOf(mode));

@@ -1,5 +1,6 @@
 import type { Deadline } from '../../core/deadline.js';
 import { LOCK_LIMITS } from '../../core/limits.js';
+import { ChurningMap } from '../../core/locks/churning-map.js';
 import { ClaimTable } from '../../core/locks/claim-table.js';
 import { conflict, grantedAs, writes } from '../../core/locks/modes.js';
 import { REQUEST } from '../../core/locks/port.js';
@@ -15,7 +16,7 @@ import type { Uplink } from './uplink.js';
 export class Holdings {
   readonly claims = new ClaimTable<Claim>();
   /** By key, oldest first. */
-  readonly #cache = new Map<string, Claim>();
+  readonly #cache = new ChurningMap<string, Claim>();
   readonly #cacheSize = new CacheSize();
   readonly #awaited = new Awaited();
   readonly #slots = new Slots();
@@ -78,7 +79,7 @@ export class Holdings {
     const { id, mode, token, slot } = claim;
     const legacy = writes(mode) ? (newValue ?? true) : null;
     claim.lock = undefined;
-    const hasRoom = reusable && slot !== NO_SLOT && (claim.cached || !this.#cache.has(claim.key));
+    const hasRoom = reusable && slot !== NO_SLOT && (claim.cached || !this.#cache.get(claim.key));
     if (!hasRoom || this.#awaited.contests(claim.key, mode) || !this.#slots.park(slot, token, newValue))
       return this.giveUp(claim, legacy);
     if (legacy !== null) {
