@@ -7,7 +7,7 @@ import { ARRIVALS_MS } from './workloads.mjs';
 export const SPEED_ROWS = {
   cold: { processes: 1, warmUp: 3, by: 'cyclesPerSecond' },
   warm: { processes: 1, warmUp: 0.5, by: 'cyclesPerSecond' },
-  contended: { processes: 3, callers: 4, warmUp: 3, by: 'handoffsPerSecond' },
+  contended: { processes: 3, callers: 4, warmUp: 5, by: 'handoffsPerSecond' },
   pipelined: { processes: 3, callers: 64, warmUp: 1, by: 'cyclesPerSecond' },
 };
 

@@ -1,15 +1,30 @@
-import { createCipheriv, createDecipheriv, createSecretKey, hkdfSync, type KeyObject } from 'node:crypto';
+import {
+  createCipheriv,
+  createDecipheriv,
+  createSecretKey,
+  hkdfSync,
+  type CipherGCM,
+  type DecipherGCM,
+  type KeyObject,
+} from 'node:crypto';
 import type { Cipher, CipherKey } from '../core/io.js';
 import { TAG_BYTES } from '../core/link/wire.js';
+import { Forecast } from './forecast.js';
 
 const ALGORITHM = 'aes-256-gcm';
 const KEY_BYTES = 32;
 
 class GcmKey implements CipherKey {
-  constructor(private readonly key: KeyObject) {}
+  readonly #ciphers: Forecast<CipherGCM>;
+  readonly #deciphers: Forecast<DecipherGCM>;
+
+  constructor(key: KeyObject, due: Set<Forecast<unknown>>) {
+    this.#ciphers = new Forecast((nonce) => createCipheriv(ALGORITHM, key, nonce), due);
+    this.#deciphers = new Forecast((nonce) => createDecipheriv(ALGORITHM, key, nonce), due);
+  }
 
   seal(nonce: Uint8Array, header: Uint8Array, body: Uint8Array): Uint8Array {
-    const cipher = createCipheriv(ALGORITHM, this.key, nonce);
+    const cipher = this.#ciphers.take(nonce);
     cipher.setAAD(header);
     const datagram = Buffer.allocUnsafe(header.length + body.length + TAG_BYTES);
     datagram.set(header);
@@ -22,7 +37,7 @@ class GcmKey implements CipherKey {
   open(nonce: Uint8Array, datagram: Uint8Array, headerBytes: number): Uint8Array | undefined {
     const tagAt = datagram.length - TAG_BYTES;
     if (tagAt < headerBytes) return undefined;
-    const decipher = createDecipheriv(ALGORITHM, this.key, nonce);
+    const decipher = this.#deciphers.take(nonce);
     decipher.setAAD(datagram.subarray(0, headerBytes));
     decipher.setAuthTag(datagram.subarray(tagAt));
     const body = decipher.update(datagram.subarray(headerBytes, tagAt));
@@ -36,7 +51,17 @@ class GcmKey implements CipherKey {
 }
 
 /** HKDF-SHA-256 and AES-256-GCM. */
-export const nodeCipher: Cipher = {
-  deriveKey: (secret, salt, info) =>
-    new GcmKey(createSecretKey(new Uint8Array(hkdfSync('sha256', secret, salt, info, KEY_BYTES)))),
-};
+export class NodeCipher implements Cipher {
+  readonly #due = new Set<Forecast<unknown>>();
+
+  deriveKey(secret: Uint8Array, salt: Uint8Array, info: string): CipherKey {
+    return new GcmKey(createSecretKey(new Uint8Array(hkdfSync('sha256', secret, salt, info, KEY_BYTES))), this.#due);
+  }
+
+  /** For a moment in which nobody waits for this thread. */
+  prepare(): void {
+    if (this.#due.size === 0) return;
+    for (const forecast of this.#due) forecast.prepare();
+    this.#due.clear();
+  }
+}

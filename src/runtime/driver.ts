@@ -19,6 +19,8 @@ export interface Outlets {
   /** Never rejects. */
   callEtcd(call: EtcdCall): Promise<EtcdAnswer>;
   emit(events: readonly Envelope[]): void;
+  /** A step has sent datagrams, and what is done now overlaps with their way. */
+  sent(): void;
   closed(): void;
 }
 
@@ -93,6 +95,7 @@ export class Driver {
     const { datagrams, events, writes, lookups, calls, deadlineMs, closed } = this.engine.advance(time);
     for (const datagram of datagrams) this.outlets.send(datagram);
     if (events.length > 0) this.outlets.emit(events);
+    if (datagrams.length > 0) this.outlets.sent();
     for (const write of writes) this.#write(write);
     if (closed) {
       this.stop();

@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { Engine } from '../core/engine.js';
 import type { EngineConfig, Random } from '../core/io.js';
-import { nodeCipher } from './cipher.js';
+import { NodeCipher } from './cipher.js';
 import type { Crossing } from './crossing.js';
 import type { openDisk } from './disk.js';
 import { Driver, timeOf } from './driver.js';
@@ -28,7 +28,8 @@ export function hostEngine(
   closed: () => void,
 ): Driver {
   const clock = systemClock(clockBuffer);
-  const engine = new Engine(config, { random, cipher: nodeCipher, stored: disk?.stored }, timeOf(clock));
+  const cipher = new NodeCipher();
+  const engine = new Engine(config, { random, cipher, stored: disk?.stored }, timeOf(clock));
   const etcd = resources.etcd && new EtcdClient(resources.etcd);
   const driver = new Driver(engine, clock, {
     send: (datagram) => sockets.send(datagram),
@@ -36,6 +37,7 @@ export function hostEngine(
     lookUp: async (address) => (await endpointsOf(address)).filter((endpoint) => sockets.reaches(endpoint)),
     callEtcd: (call) => etcd?.call(call) ?? Promise.resolve({ id: call.id, error: 'this node has no arbiter option' }),
     emit: (events) => crossing.send(events),
+    sent: () => cipher.prepare(),
     closed,
   });
   sockets.onDatagram((datagram) => driver.receive(datagram));

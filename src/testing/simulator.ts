@@ -6,7 +6,7 @@ import type { ClusterNode } from '../node/cluster-node.js';
 import { ClusterError } from '../node/errors.js';
 import type { NodeOptions } from '../node/options-types.js';
 import { sessionOf } from '../node/session.js';
-import { nodeCipher } from '../runtime/cipher.js';
+import { NodeCipher } from '../runtime/cipher.js';
 import { checkMs, demand } from './arguments.js';
 import { Chance } from './chance.js';
 import { SimulatedEtcd } from './etcd.js';
@@ -46,7 +46,7 @@ export class Simulator implements Simulation, Surroundings {
     this.#usersChance = this.chance.fork();
     this.network = new SimulatedNetwork(this.timeline, this.chance.fork(), this.tracer, (side) => this.#labelsOf(side));
     this.etcd = new SimulatedEtcd(this.timeline, this.chance, (machine) => this.machine(machine).name);
-    this.cipher = cipher === 'real' ? nodeCipher : fakeCipher;
+    this.cipher = cipher === 'real' ? new NodeCipher() : fakeCipher;
     this.copy = copyBetweenThreads ? structuredClone.bind(undefined) : (value) => value;
     this.signals.on('started', ({ node, machine }) => this.#homes.set(node, machine));
   }

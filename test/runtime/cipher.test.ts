@@ -1,10 +1,12 @@
 import { webcrypto } from 'node:crypto';
+import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { nodeCipher } from '../../src/runtime/cipher.js';
+import { NodeCipher } from '../../src/runtime/cipher.js';
+import { Forecast } from '../../src/runtime/forecast.js';
 
 const bytes = (text: string) => new TextEncoder().encode(text);
 const [secret, salt, nonce, header, body] = ['secret', 'salt', 'twelve bytes', 'header', 'body'].map(bytes);
-const key = nodeCipher.deriveKey(secret, salt, 'info');
+const key = new NodeCipher().deriveKey(secret, salt, 'info');
 
 test('the seal is standard HKDF-SHA-256 and AES-256-GCM', async () => {
   const { subtle } = webcrypto;
@@ -26,4 +28,36 @@ test('only the whole, unchanged datagram opens', () => {
     expect(key.open(nonce, datagram.with(at, byte ^ 1), header.length)).toBeUndefined();
     expect(key.open(nonce, datagram.subarray(0, at), header.length)).toBeUndefined();
   }
+});
+
+const nonceOf = (count) => Buffer.from(count.toString(16).padStart(24, '0'), 'hex');
+
+test('ciphers that were made ahead seal and open as fresh ones do, in whatever order the nonces come', () => {
+  const step = fc.tuple(fc.constantFrom(1, 1, 1, 1, 0, 2, -1, 256), fc.boolean());
+  const property = fc.property(fc.array(step, { maxLength: 30, size: 'max' }), (steps) => {
+    const cipher = new NodeCipher();
+    const prepared = cipher.deriveKey(secret, salt, 'info');
+    let count = 0xfffa;
+    for (const [by, prepares] of steps) {
+      const next = nonceOf((count += by));
+      const datagram = prepared.seal(next, header, body);
+      expect(datagram).toEqual(key.seal(next, header, body));
+      expect([...prepared.open(next, datagram, header.length)!]).toEqual([...body]);
+      if (prepares) cipher.prepare();
+    }
+  });
+  fc.assert(property, { seed: 1, numRuns: 50 });
+});
+
+test('a run of nonces is foreseen across a carry, and scattered ones cost nothing ahead', () => {
+  const due = new Set();
+  const made = [];
+  const forecast = new Forecast((of) => made.push(Buffer.from(of).readUInt32BE(8)), due);
+  for (const count of [10, 20, 0xfe]) forecast.take(nonceOf(count));
+  expect(due.size).toBe(0);
+  forecast.take(nonceOf(0xff));
+  for (const each of due) each.prepare();
+  expect(made).toEqual([10, 20, 0xfe, 0xff, 0x100]);
+  forecast.take(nonceOf(0x100));
+  expect(made).toHaveLength(5);
 });

@@ -18,7 +18,7 @@ async function driven(outlets = {}) {
     diskFailed: (_time, message) => calls.push(`disk failed: ${message}`),
     advance: () => (calls.push('advance'), { ...IDLE, ...outputs.shift() }),
   };
-  const driver = new Driver(engine, clock, outlets);
+  const driver = new Driver(engine, clock, { sent() {}, ...outlets });
   onTestFinished(() => driver.stop());
   await turn();
   calls.length = 0;

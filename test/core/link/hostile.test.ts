@@ -3,7 +3,7 @@ import { encode } from '../../../src/core/codec.js';
 import { Kernel } from '../../../src/core/kernel.js';
 import { Sealer } from '../../../src/core/link/sealer.js';
 import * as wire from '../../../src/core/link/wire.js';
-import { nodeCipher } from '../../../src/runtime/cipher.js';
+import { NodeCipher } from '../../../src/runtime/cipher.js';
 import { BEAT, L, Network, type Host } from './network.js';
 
 const { FRAME, HEADER, KIND, PACKET } = wire;
@@ -22,7 +22,7 @@ function recording() {
 /** A boot that holds the secret and has a session with `host`, and seals whatever it is given. */
 function insider(network: Network, host: Host) {
   const config = { ...host.kernel.config, name: 'x' };
-  const sealer = new Sealer(new Kernel(config, network.random, { nowMs: 1, wallMs: 0 }), nodeCipher);
+  const sealer = new Sealer(new Kernel(config, network.random, { nowMs: 1, wallMs: 0 }), new NodeCipher());
   const say = (kind: number, body: Uint8Array) => network.inject(host, sealer.seal(kind, host.link.boot, body));
   const challenge = say(KIND.hello, encode([1, new Uint8Array(200)]))[0]!.bytes;
   const accepted = say(KIND.confirm, encode([wire.read48(challenge, HEADER.counter), 1, 'x']))[0]!.bytes;

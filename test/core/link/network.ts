@@ -1,5 +1,5 @@
 // A small seeded network of bare links. Each host heartbeats its peers as the layers above the link do.
-import { nodeCipher } from '../../../src/runtime/cipher.js';
+import { NodeCipher } from '../../../src/runtime/cipher.js';
 import type { Datagram, EngineConfig, Random } from '../../../src/core/io.js';
 import { Kernel, type Warning } from '../../../src/core/kernel.js';
 import { Link } from '../../../src/core/link/link.js';
@@ -54,7 +54,7 @@ export class Host {
       nowMs: network.nowMs,
       wallMs: 0,
     }));
-    this.link = new Link(kernel, nodeCipher, (from, channel, body) => {
+    this.link = new Link(kernel, new NodeCipher(), (from, channel, body) => {
       if (channel !== HEARTBEAT) {
         this.story.push(body);
         this.mail.push(body);
