@@ -7,7 +7,7 @@ import { ARRIVALS_MS } from './workloads.mjs';
 export const SPEED_ROWS = {
   cold: { processes: 1, warmUp: 3, by: 'cyclesPerSecond' },
   warm: { processes: 1, warmUp: 0.5, by: 'cyclesPerSecond' },
-  contended: { processes: 3, callers: 4, warmUp: 5, by: 'handoffsPerSecond' },
+  contended: { processes: 3, callers: 4, warmUp: 3, by: 'handoffsPerSecond' },
   pipelined: { processes: 3, callers: 64, warmUp: 1, by: 'cyclesPerSecond' },
 };
 
@@ -16,6 +16,8 @@ const RETRY_MS = 1;
 const NAMES_TO_FILL_CACHE = 30_000;
 /** Before the first row, in runs. etcd's client takes thousands of calls to reach its speed. */
 const WARM_UP = { etcd: 8, other: 1 };
+/** Before each timed run, in runs. */
+const LEAD_IN = 1;
 
 let lastContest = 0;
 
@@ -97,7 +99,11 @@ export async function measureSpeed(rows, peers, { runs, durationMs }) {
     const { by, warmUp } = SPEED_ROWS[row];
     for (const { clients } of entrants) await runOnce(clients, row, durationMs * warmUp);
     for (let run = 0; run < runs; run++) {
-      for (const [at, { clients }] of entrants.entries()) taken[at].push(await runOnce(clients, row, durationMs));
+      for (const [at, { clients }] of entrants.entries()) {
+        // While the others had their turns, V8 has given memory back, and getting it again is not the work.
+        await runOnce(clients, row, durationMs * LEAD_IN);
+        taken[at].push(await runOnce(clients, row, durationMs));
+      }
     }
     const best = (results[row] = {});
     for (const [at, { system }] of entrants.entries()) {
