@@ -48,6 +48,19 @@ const commands = {
     return nowMs();
   },
 
+  /** Writes until the store is full, and gives the bytes that it took. */
+  async fillStore() {
+    const value = new Uint8Array(65_000);
+    let keys = 0;
+    const writer = async () => {
+      for (;;) await node.store.set(`key ${keys++}`, value);
+    };
+    const ends = await Promise.allSettled(Array.from({ length: 16 }, writer));
+    const failure = ends.find(({ reason }) => reason.code !== 'LIMIT');
+    if (failure) throw failure.reason;
+    return (keys - ends.length) * value.length;
+  },
+
   allocate: workloads.allocate,
   departures: () => departures,
   lostLocks: () => kept.filter((lock) => !lock.held).length,

@@ -1,4 +1,4 @@
-// What a node costs when it is idle, when it holds many locks, and when it is asked for more than it can do.
+// What a node costs when it is idle, when it holds many locks or a full store, and when it is asked for more than it can do.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { median, nowMs, repeat, sum } from './figures.mjs';
 import { Client } from './processes.mjs';
@@ -55,6 +55,21 @@ export async function measureHeld(settings) {
   const results = [];
   for (const count of HELD_COUNTS) results.push(await measureHolding(count, settings));
   return results;
+}
+
+/** Two nodes hold a lock each while the store is filled, and while the third restarts blank and copies it. */
+export async function measureFullStore() {
+  const { clients, start, stop } = await startSaclm();
+  const [restarted, ...holders] = clients;
+  await Promise.all(holders.map((client) => client.call('hold', client.name)));
+  const storedBytes = await holders[0].call('fillStore');
+  await restarted.kill();
+  const fromMs = nowMs();
+  await (await start(restarted.name)).call('members', 3);
+  const copiedMs = nowMs() - fromMs;
+  const losses = await countLosses(holders);
+  await stop();
+  return { storedBytes, copiedMs, losses };
 }
 
 /** Every node asks for a great many locks in one turn. */

@@ -1,6 +1,6 @@
 // Measures saclm beside Redis and etcd. docs/performance.md describes the method.
 import { parseArgs } from 'node:util';
-import { measureHeld, measureIdle, measureOverload } from './cost.mjs';
+import { measureFullStore, measureHeld, measureIdle, measureOverload } from './cost.mjs';
 import { measureCrashes } from './crashes.mjs';
 import { measureFloor } from './floor.mjs';
 import { kill } from './processes.mjs';
@@ -8,7 +8,7 @@ import { markdown, missesTarget, writeDocs } from './report.mjs';
 import { measureSpeed, SPEED_ROWS } from './speed.mjs';
 import { preparePeers, startEtcd, startRedis } from './systems.mjs';
 
-const COST_ROWS = { idle: measureIdle, held: measureHeld, overload: measureOverload };
+const COST_ROWS = { idle: measureIdle, held: measureHeld, overload: measureOverload, store: measureFullStore };
 const ROWS = [...Object.keys(SPEED_ROWS), 'crashes', ...Object.keys(COST_ROWS)];
 const USAGE = `Usage: npm run bench -- [row...] [flags]
 Rows (all by default): ${ROWS.join(', ')}

@@ -35,14 +35,16 @@ export async function startSaclm({ count = 3, ...options } = {}) {
   const secret = randomBytes(32).toString('hex');
   const clients = [];
   const startsMs = [];
-  for (const name of Object.keys(nodes)) {
+  const start = async (name) => {
     const client = new Client(name);
     clients.push(client);
     startsMs.push((await client.call('saclm', { library, options: { name, nodes, secret, ...options } })).startMs);
-  }
+    return client;
+  };
+  for (const name of Object.keys(nodes)) await start(name);
   const [coordinator] = await callAll(clients, 'members', count);
   clients.sort((one, other) => (one.name === coordinator) - (other.name === coordinator));
-  return { clients, startsMs, stop: () => Promise.all(clients.map((client) => client.kill())) };
+  return { clients, startsMs, start, stop: () => Promise.all(clients.map((client) => client.kill())) };
 }
 
 export function callAll(clients, command, input) {

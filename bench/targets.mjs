@@ -44,7 +44,7 @@ export function comparisons({ cold, warm, contended, pipelined, floor, crashes }
   return lines;
 }
 
-export function costs({ idle, held, overload }) {
+export function costs({ idle, held, overload, store }) {
   const lines = [];
   const add = (what, measured, verdict) => lines.push({ what, measured, target: verdict });
   if (idle) {
@@ -65,6 +65,10 @@ export function costs({ idle, held, overload }) {
   if (overload) {
     const measured = `served in ${show(overload.servedMs)} ms; ${overload.losses} leases lost`;
     add(`3 × ${show(FLOOD_COUNT)} requests at once`, measured, atMost(0, overload.losses));
+  }
+  if (store) {
+    const measured = `votes after ${show(store.copiedMs)} ms; ${store.losses} leases or locks lost`;
+    add(`blank voter, ${show(store.storedBytes / 1e6)} MB in the store`, measured, atMost(0, store.losses));
   }
   return lines;
 }
