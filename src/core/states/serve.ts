@@ -40,6 +40,8 @@ class Exchange {
   readonly #toApplication: Feed;
   readonly #observed = new Set<string>();
   #followed: BootId | undefined;
+  /** Until then, what that voter sends builds on what it gave at an earlier time of following it. */
+  #awaitsFirst = false;
   #applicationBusy = false;
   #revision = 0;
 
@@ -124,8 +126,9 @@ class Exchange {
         return;
       }
       case 'passed':
-        if (boot === this.#followed) this.#passed.apply(message.update);
-        return;
+        if (boot !== this.#followed || (this.#awaitsFirst && !message.update.first)) return;
+        this.#awaitsFirst = false;
+        return this.#passed.apply(message.update);
       case 'want': {
         if (message.first) this.#toSatellites.set(boot, new Feed(this.#visible, new Set()));
         const feed = this.#toSatellites.get(boot);
@@ -182,6 +185,7 @@ class Exchange {
     if (this.#followed !== undefined && candidates.includes(this.#followed)) return;
     this.#want(true, [], []);
     this.#followed = candidates[this.cluster.post.self.boot % candidates.length];
+    this.#awaitsFirst = true;
     this.#want(true, [...this.#observed], []);
   }
 

@@ -1,6 +1,7 @@
 // The bounds are those of "The Anubis Service" (Paul Murray).
 import { expect, test } from 'vitest';
 import { simulate } from '../../../src/testing/index.js';
+import { engineOf } from '../../core/inside.js';
 import { L, range } from '../store/cluster.js';
 
 const DELTA_MS = 2 * L;
@@ -67,6 +68,37 @@ test.each(['a', 'b', 'c'])("a satellite sees no flicker in another's state when 
     expect(calls).toEqual(['s1']);
   }),
 );
+
+test('a satellite that turns to a voter ignores what that sent when it was last followed', () =>
+  simulate({ satellites: ['s'] }, async (sim, nodes) => {
+    await stable(sim, nodes);
+    const { calls } = observed(nodes.s);
+    const { post } = engineOf(sim, nodes.s).cluster;
+    const deliver = post.deliver.bind(post);
+    const senders = new Set();
+    const ghost = {
+      boot: 1,
+      provider: 1,
+      revision: 1,
+      node: 'ghost',
+      name: 'load',
+      value: Uint8Array.of(1),
+      wallMs: 0,
+    };
+    post.deliver = (from, channel, body) => {
+      if (body.type !== 'passed') return deliver(from, channel, body);
+      const isNew = senders.size > 0 && !senders.has(from.name);
+      senders.add(from.name);
+      const late = { ...body, update: { first: false, complete: true, states: [ghost], gone: [] } };
+      deliver(from, channel, isNew ? late : body);
+    };
+    nodes.s.states.provide('load', 2);
+    nodes.a.states.provide('load', 1);
+    await sim.advance(L);
+    sim.machine([...senders][0]).crash();
+    await sim.advance(3 * L);
+    expect([senders.size, calls.join()]).toEqual([2, expect.not.stringContaining('ghost')]);
+  }));
 
 test('a satellite that has restarted is not shown the state of its last boot', () =>
   simulate({ satellites: ['s'] }, async (sim, nodes) => {
