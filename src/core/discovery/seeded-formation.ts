@@ -3,6 +3,7 @@ import type { Layers } from '../layers.js';
 import type { Neighbor } from '../partition/neighbor.js';
 import { NO_HERITAGE } from '../record/formation.js';
 import { FOUNDING_SILENCE } from '../record/franchise.js';
+import { isQuorum, type Identity } from '../record/quorum.js';
 import { votersWanted } from '../voters/steward.js';
 import type { Discovery } from './discovery.js';
 
@@ -36,7 +37,8 @@ export class SeededFormation {
     if (replica.generation !== 0) {
       // A founding that never found its quorum has promised nobody anything.
       const sinceMs = Math.max(formation.quorumlessSinceMs, this.#blankAtMs);
-      const stillborn = replica.index === 0 && !replica.accepted && kernel.nowMs - sinceMs > silenceMs;
+      const stillborn =
+        replica.index === 0 && kernel.nowMs - sinceMs > silenceMs && (!replica.accepted || this.#isDeserted());
       if (stillborn) replica.retire();
       return;
     }
@@ -55,6 +57,16 @@ export class SeededFormation {
     if (!ripe) return;
     this.#hindrance = `${founder.name} founds the cluster once ${String(this.expect)} nodes are up and all have the same seeds.`;
     if (founder === hearing.self) this.#foundIfAgreed(listed, listHash);
+  }
+
+  /** Whether so many voters have given this generation up that an accepted entry can never be finished. */
+  #isDeserted(): boolean {
+    const { replica, hearing } = this.layers;
+    const mayRemain = ({ name, stateId }: Identity): boolean => {
+      const states = hearing.heardPanel().flatMap((other) => (other.name === name ? other.standing.stateId : []));
+      return states.length === 0 || states.includes(0) || states.includes(stateId);
+    };
+    return !isQuorum(replica.voterSet, replica.voterSet?.voters.filter(mayRemain) ?? []);
   }
 
   /** The nodes at the listed endpoints, in an order that all agree on; undefined while any is silent. */

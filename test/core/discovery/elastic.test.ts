@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { simulate } from '../../../src/testing/index.js';
-import { allSee, collect, L, voterSetOf, warningsOf } from '../inside.js';
+import { allSee, collect, engineOf, L, voterSetOf, warningsOf } from '../inside.js';
 
 const secret = 'the secret of an elastic cluster';
 const ip = (at) => `10.0.0.${at + 1}`;
@@ -40,6 +40,25 @@ test('nodes on both sides of a split form nothing until it heals', () =>
     expect(nodes.map((node) => node.isMember)).not.toContain(true);
     sim.network.heal();
     await allSee(sim, nodes, L);
+  }));
+
+test('a pair with disks that is split in the middle of its first entry founds anew', () =>
+  simulate(EMPTY, async (sim) => {
+    const nodes = await startAll(sim, [0, 1], { seeds: SEEDS.slice(0, 2), expect: 2, dataDir: '/data' });
+    for (const node of nodes) {
+      const { post } = engineOf(sim, node).cluster;
+      const deliver = post.deliver.bind(post);
+      post.deliver = (from, channel, body) => {
+        if (body.type !== 'propose') return deliver(from, channel, body);
+        post.deliver = deliver;
+        if (sim.nowMs < 5 * L) sim.network.isolate(node);
+        else deliver(from, channel, body);
+      };
+    }
+    await sim.advance(10 * L);
+    expect(nodes.map((node) => engineOf(sim, node).cluster.record.generation).sort()).toEqual([0, expect.any(Number)]);
+    sim.network.heal();
+    await allSee(sim, nodes, 10 * L);
   }));
 
 test('every seed is replaced over time, a lock stays held, and restarted seeds join rather than found', () =>
