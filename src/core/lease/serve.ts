@@ -21,18 +21,11 @@ export function serveLeases(cluster: Cluster): void {
     switch (command.type) {
       case 'contend':
         claims.set(command.claim, new Claim(cluster, command, (to, request) => channel.send(to, request), emit));
-        {
-          step(command.claim, (claim) => claim.advance());
-          return;
-        }
-      case 'renew': {
-        step(command.claim, (claim) => claim.renew());
-        return;
-      }
-      case 'release': {
-        step(command.claim, (claim) => claim.release());
-        return;
-      }
+        return step(command.claim, (claim) => claim.advance());
+      case 'renew':
+        return step(command.claim, (claim) => claim.renew());
+      case 'release':
+        return step(command.claim, (claim) => claim.release());
     }
   });
 

@@ -126,14 +126,9 @@ export class Receiver {
       case FRAME.ack:
         if (end - at < ACK.bitmap) return;
         this.transmitter.list(session);
-        {
-          session.outbox.onAck(body, at, end);
-          return;
-        }
-      case FRAME.close: {
-        this.sessions.end(session);
-        return;
-      }
+        return session.outbox.onAck(body, at, end);
+      case FRAME.close:
+        return this.sessions.end(session);
       default:
         if (!(route instanceof Session)) this.#onRelayFrame(session, type, body.subarray(at, end));
     }

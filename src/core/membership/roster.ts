@@ -2,7 +2,7 @@ import type { RosterView } from '../cluster.js';
 import type { Kernel } from '../kernel.js';
 import { LIMITS } from '../limits.js';
 import type { Hearing } from '../partition/hearing.js';
-import { isSame } from '../partition/heartbeats.js';
+import { isSame } from '../same.js';
 import type { Channel, Peer } from '../post.js';
 import { SOLE } from '../record/charter.js';
 import type { Draft } from '../record/draft.js';

@@ -1,6 +1,6 @@
 import { isEndpoint, splitAddress } from '../address.js';
 import type { Kernel } from '../kernel.js';
-import { isSame } from '../partition/heartbeats.js';
+import { isSame } from '../same.js';
 import type { Channel } from '../post.js';
 import type { Replica } from '../record/replica.js';
 import { MEMBERS } from './members.js';

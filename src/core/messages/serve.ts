@@ -29,10 +29,8 @@ export function serveMessages(cluster: Cluster): void {
         return;
       }
       case 'order':
-      case 'behind': {
-        sequencer.receive(from, message);
-        return;
-      }
+      case 'behind':
+        return sequencer.receive(from, message);
     }
   });
   const emit = kernel.port<MessagesEvent>(MESSAGES_PORT, (command: MessagesCommand) =>

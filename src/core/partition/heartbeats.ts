@@ -1,5 +1,6 @@
 import type { Kernel } from '../kernel.js';
 import type { Channel, Peer, Post } from '../post.js';
+import { isSame } from '../same.js';
 import type { Timer } from '../timers.js';
 import type { Hearing } from './hearing.js';
 import { ANSWER, heartbeatShape, ROUTINE, URGENT, type Grant, type Heartbeat, type Urgency } from './heartbeat.js';
@@ -156,11 +157,4 @@ export class Heartbeats {
     if (grant) this.riders.onGrant(from, stampMs, grant);
     if (support !== null) this.riders.onSupport(from, stampMs, support);
   }
-}
-
-export function isSame(one: unknown, other: unknown): boolean {
-  if (one === other) return true;
-  if (!Array.isArray(one) || !Array.isArray(other) || one.length !== other.length) return false;
-  for (let at = 0; at < one.length; at++) if (one[at] !== other[at]) return false;
-  return true;
 }

@@ -2,9 +2,10 @@
 import { ARBITER } from '../arbiter/etcd.js';
 import type { Kernel } from '../kernel.js';
 import type { PartitionReport } from '../membership/events.js';
+import { isSame } from '../same.js';
 import type { Timer } from '../timers.js';
 import type { Hearing } from './hearing.js';
-import { isSame, type Heartbeats } from './heartbeats.js';
+import type { Heartbeats } from './heartbeats.js';
 import type { Neighbor } from './neighbor.js';
 
 /** δ is 2 L (12). The rest makes it so in true time, on a clock that runs fast or has just estimated a sleep. */

@@ -3,7 +3,7 @@ import type { ListedVoter } from '../io.js';
 import type { Kernel } from '../kernel.js';
 import type { Link } from '../link/link.js';
 import type { Hearing } from '../partition/hearing.js';
-import { isSame } from '../partition/heartbeats.js';
+import { isSame } from '../same.js';
 import type { TimedPartition } from '../partition/timed-partition.js';
 import type { Peer } from '../post.js';
 import { pendingSet } from './quorum.js';

@@ -101,10 +101,8 @@ class Exchange {
         this.#own.put(keyOf(state), state);
         return;
       }
-      case 'withdraw': {
-        this.#own.put(keyOf({ boot, provider: command.provider }), undefined);
-        return;
-      }
+      case 'withdraw':
+        return this.#own.put(keyOf({ boot, provider: command.provider }), undefined);
       case 'observe': {
         const { name, observed } = command;
         this.#toApplication.want(name, observed);

@@ -151,10 +151,8 @@ export class Reader {
         this.reply(client.boot, client.incarnation, { type: 'page', id, changes, ...read.moment, last });
         return;
       }
-      case 'poll': {
-        this.#answerPoll(client, read);
-        return;
-      }
+      case 'poll':
+        return this.#answerPoll(client, read);
     }
   }
 

@@ -1,6 +1,6 @@
 import type { Layers } from '../layers.js';
 import { LIMITS } from '../limits.js';
-import { isSame } from '../partition/heartbeats.js';
+import { isSame } from '../same.js';
 import type { Channel, Peer } from '../post.js';
 import { CHARTER, SOLE, type Voter } from '../record/charter.js';
 import type { Draft } from '../record/draft.js';

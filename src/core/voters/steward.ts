@@ -2,7 +2,7 @@ import { firstEndpoint } from '../address.js';
 import type { BootId } from '../io.js';
 import type { Layers } from '../layers.js';
 import { MEMBERS, type MemberRow } from '../membership/members.js';
-import { isSame } from '../partition/heartbeats.js';
+import { isSame } from '../same.js';
 import type { Neighbor } from '../partition/neighbor.js';
 import type { Channel } from '../post.js';
 import { SOLE, VOTERS, type Voter } from '../record/charter.js';

@@ -24,10 +24,8 @@ export function createLeases(session: Session): Leases {
 
   const tell = session.port<LeaseCommand>(LEASE_PORT, (event: LeaseEvent) => {
     switch (event.type) {
-      case 'won': {
-        onWon(event.claim, new Deadline(event.deadline));
-        return;
-      }
+      case 'won':
+        return onWon(event.claim, new Deadline(event.deadline));
       case 'renewed':
         return tenures.get(event.claim)?.onRenewed();
       case 'expired':

@@ -34,18 +34,12 @@ export function createMessages(session: Session): Messages {
 
   const command = session.port<MessagesCommand>(MESSAGES_PORT, (event: MessagesEvent): void => {
     switch (event.type) {
-      case 'message': {
-        deliver(event.from, event);
-        return;
-      }
-      case 'mark': {
-        command(event);
-        return;
-      }
-      case 'sent': {
-        settle(event.id, event.arrived);
-        return;
-      }
+      case 'message':
+        return deliver(event.from, event);
+      case 'mark':
+        return command(event);
+      case 'sent':
+        return settle(event.id, event.arrived);
     }
   });
 
