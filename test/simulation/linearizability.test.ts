@@ -1,3 +1,4 @@
+import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { isLinearizable } from './linearizability.js';
 
@@ -31,4 +32,33 @@ test.each([
   ['a write that lands twice', [write('x', 0, UNKNOWN), read('x', 1, 2), write('y', 3, 4), read('x', 5, 6)]],
 ])('rejected: %s', (_story, history) => {
   expect(isLinearizable(history)).toBe(false);
+});
+
+test('forty writes of unknown outcome do not make the search try every subset of them', () => {
+  const unknown = Array.from({ length: 40 }, (_, at) => write(`u${at}`, 0, UNKNOWN));
+  expect(isLinearizable([...unknown, write('x', 1, 2), read('u7', 3, 4), read('x', 5, 6)])).toBe(false);
+});
+
+test('the verdict is that of trying every order', () => {
+  const inAnyOrder = (rest, held) =>
+    rest.every(({ returnedAt }) => returnedAt === UNKNOWN) ||
+    rest.some((next) => {
+      const others = rest.filter((other) => other !== next);
+      const mayBeNext = others.every(({ returnedAt }) => returnedAt >= next.calledAt) && next.fits(held);
+      return mayBeNext && inAnyOrder(others, next.leaves ? next.leaves.value : held);
+    });
+  const miss = (value, from, to) => ({ ...during(from, to), fits: (held) => held !== value });
+  const value = fc.constantFrom(undefined, 'x', 'y');
+  const operation = fc
+    .tuple(fc.nat(3), value, value, fc.nat(9), fc.constantFrom(1, 2, 5, UNKNOWN))
+    .map(([kind, one, other, from, span]) =>
+      [read, write, miss, (...rest) => swap(other, ...rest)][kind](one, from, from + span),
+    );
+  const verdicts = fc
+    .sample(fc.array(operation, { minLength: 3, maxLength: 7 }), { seed: 1, numRuns: 3000 })
+    .map((history) => {
+      expect(isLinearizable(history)).toBe(inAnyOrder(history, undefined));
+      return isLinearizable(history);
+    });
+  expect(new Set(verdicts).size).toBe(2);
 });

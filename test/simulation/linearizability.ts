@@ -16,28 +16,38 @@ export interface Operation {
 
 /** Whether the operations on one key can be put in an order that respects real time, and in which each one fits. */
 export function isLinearizable(history: readonly Operation[], initial?: Value): boolean {
-  const tried = new Set<string>();
+  /** By the operations done and the value held: the sets of unknown ones that had been spent when that led nowhere. */
+  const tried = new Map<string, bigint[]>();
   const bits = new Map(history.map((operation, at) => [operation, 1n << BigInt(at)]));
 
-  function search(rest: readonly Operation[], done: bigint, held: Value): boolean {
+  /** Having spent more of the unknown operations cannot help. */
+  function isNew(done: bigint, spent: bigint, held: Value): boolean {
+    const state = `${done.toString(32)} ${held}`;
+    const earlier = tried.get(state) ?? [];
+    if (earlier.some((fewer) => (fewer & spent) === fewer)) return false;
+    tried.set(state, [...earlier, spent]);
+    return true;
+  }
+
+  /**
+   * `before` is what the key held before an unknown operation that came last. Such a one can always be put off or left
+   * out, unless the next needs it.
+   */
+  function search(rest: readonly Operation[], done: bigint, spent: bigint, held: Value, before?: [Value]): boolean {
     const firstReturnAt = Math.min(...rest.map(({ returnedAt }) => returnedAt));
     if (firstReturnAt === Infinity) return true;
-    const state = `${done.toString(32)} ${held}`;
-    if (tried.has(state)) return false;
-    tried.add(state);
-    return rest.some(
-      (next) =>
-        next.calledAt <= firstReturnAt &&
-        next.fits(held) &&
-        search(
-          rest.filter((operation) => operation !== next),
-          done | bits.get(next)!,
-          next.leaves ? next.leaves.value : held,
-        ),
-    );
+    if (!before && !isNew(done, spent, held)) return false;
+    return rest.some((next) => {
+      if (next.calledAt > firstReturnAt || !next.fits(held) || (before && next.fits(...before))) return false;
+      const others = rest.filter((operation) => operation !== next);
+      const left = next.leaves ? next.leaves.value : held;
+      return next.returnedAt === Infinity
+        ? search(others, done, spent | bits.get(next)!, left, [held])
+        : search(others, done | bits.get(next)!, spent, left);
+    });
   }
 
   // Those that are known to have happened are tried first.
   const ordered = history.toSorted((one, other) => (one.returnedAt < other.returnedAt ? -1 : 1));
-  return search(ordered, 0n, initial);
+  return search(ordered, 0n, 0n, initial);
 }
