@@ -57,8 +57,9 @@ test('the verdict is that of trying every order', () => {
   const verdicts = fc
     .sample(fc.array(operation, { minLength: 3, maxLength: 7 }), { seed: 1, numRuns: 3000 })
     .map((history) => {
-      expect(isLinearizable(history)).toBe(inAnyOrder(history, undefined));
-      return isLinearizable(history);
+      const verdict = isLinearizable(history);
+      expect(verdict).toBe(inAnyOrder(history, undefined));
+      return verdict;
     });
   expect(new Set(verdicts).size).toBe(2);
 });

@@ -2,7 +2,7 @@ import type { Kernel } from '../kernel.js';
 import type { Heartbeats } from '../partition/heartbeats.js';
 import type { Entry } from './entry.js';
 import type { Panel } from './panel.js';
-import { isQuorum, pendingSet, type Identity } from './quorum.js';
+import { isJointQuorum, isQuorum, pendingSet, type Identity } from './quorum.js';
 import type { Replica } from './replica.js';
 
 /** Counts the answers for the coordinator's next entry. One that changes the voters needs a quorum of the new set too. */
@@ -23,9 +23,10 @@ export class Changeover {
 
   suffice(entry: Entry | undefined, answers: readonly Identity[]): boolean {
     const { voterSet } = this.replica;
-    if (!isQuorum(voterSet, answers)) return false;
+    if (isJointQuorum(voterSet, entry, answers)) return true;
     const next = pendingSet(voterSet, entry);
-    if (!next || this.waived || isQuorum(next, answers)) return true;
+    if (!next || !isQuorum(voterSet, answers)) return false;
+    if (this.waived) return true;
     const { nowMs, leaseMs } = this.kernel;
     this.#sinceMs = Math.min(this.#sinceMs, nowMs);
     // The entry may be one that only others have accepted, and then nothing else here knows of its newcomer.
