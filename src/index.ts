@@ -43,6 +43,7 @@ export type {
   LockMode,
   LockOptions,
   LockRange,
+  ConvertOptions,
   Locks,
   LockSnapshot,
 } from './node/locks/types.js';

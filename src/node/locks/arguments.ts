@@ -52,6 +52,12 @@ export function checkKey(key: string): string {
   );
 }
 
+export function checkRoomForClaim(claims: number): void {
+  if (claims < LOCK_LIMITS.claimsPerNode) return;
+  const most = String(LOCK_LIMITS.claimsPerNode);
+  throw new ClusterError('LIMIT', `A node may hold and await ${most} locks at once. Release some first.`);
+}
+
 export function parseRange(range: unknown): readonly [start: Bound, end: Bound] {
   if (typeof range !== 'object' || range === null) {
     throw invalid(`A range is an object such as { start: 0, end: 100 }, not ${show(range)}.`);

@@ -19,7 +19,7 @@ import { quote } from '../base/quote.js';
 import type { Session } from '../base/session.js';
 import type { WaitOptions } from '../base/types.js';
 import { waitFor, type Wait, type Waiter } from '../base/waits.js';
-import { otherPermitsError } from './arguments.js';
+import { checkRoomForClaim, otherPermitsError } from './arguments.js';
 import { needsMembership, type Claim, type Pending, type Request } from './claim.js';
 import { areWaitsTraced, traceWait } from './diagnostics.js';
 import { HeldLock, MEMBERSHIP_ENDED } from './held-lock.js';
@@ -114,10 +114,7 @@ export class Broker {
     } else if (needsMembership(request)) {
       throw this.#notMemberError();
     }
-    if ((holdings?.claims ?? this.#unsent).size >= LOCK_LIMITS.claimsPerNode) {
-      const most = String(LOCK_LIMITS.claimsPerNode);
-      throw new ClusterError('LIMIT', `A node may hold and await ${most} locks at once. Release some first.`);
-    }
+    checkRoomForClaim((holdings?.claims ?? this.#unsent).size);
     this.admit();
     this.#keyLength += (request.key.length - this.#keyLength) / 1024;
     if (areWaitsTraced()) return traceWait(session.config.name, request, () => this.#wait(request, options, cause));
@@ -240,9 +237,10 @@ export class Broker {
     if (!claim) return;
     switch (op[0]) {
       case GRANTED:
-        return op[2] === 0 ? this.#onGranted(claim, op) : claim.lock?.onConverted(op[2], op);
+        return claim.lock ? claim.lock.onConverted(op) : this.#onGranted(claim, op);
       case REFUSED:
-        return op[2] === 0 ? this.#onRefused(claim, op[3]) : claim.lock?.onConverted(op[2], undefined);
+        if (op[2] === 0 && !claim.lock) return this.#onRefused(claim, op[3]);
+        return claim.lock?.onConverted(op);
       case BLOCKING:
         return this.#tellLater(claim.lock, op[2]);
       case BLOCKED:

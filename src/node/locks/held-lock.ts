@@ -1,10 +1,16 @@
 import {
   CONVERT,
   covers,
+  DEADLOCKED,
   includes,
+  isWhole,
   LOWER,
   MODES,
+  PLAIN,
   PROTECTED_WRITE,
+  PUBLISHED,
+  REFUSED,
+  spans,
   STEAL,
   UNKNOWN_NODE,
   writes,
@@ -13,23 +19,29 @@ import {
   type ModeSet,
   type Op,
   type Suspect,
+  type Terms,
 } from '../../core/services/locks/port.js';
 import { ClusterError } from '../base/errors.js';
 import { quote } from '../base/quote.js';
 import type { Session } from '../base/session.js';
-import type { WaitOptions } from '../base/types.js';
 import { waitFor, type Waiter } from '../base/waits.js';
 import { invalid, nameOfMode, parseMode, parseValue } from './arguments.js';
 import type { Claim, Request } from './claim.js';
 import { Attachments } from './attachments.js';
+import { claimRange, oldCoordinatorError, termsToConvertTo } from './range-conversion.js';
 import { TimeoutCause } from './timeout-cause.js';
-import type { Lock, LockMode } from './types.js';
+import type { ConvertOptions, Lock, LockMode, LockRange } from './types.js';
 
 export const MEMBERSHIP_ENDED = 'its node is no longer a member';
 
 interface Conversion {
-  readonly ticket: number;
+  /** The ticket, or the id of `claim`. */
+  id: number;
   readonly mode: Mode;
+  /** Only if the range changes. */
+  readonly terms: Terms | undefined;
+  /** The claim on a range that has to be waited for. */
+  claim: Claim | undefined;
   readonly waiter: Waiter<undefined>;
   cause: TimeoutCause | undefined;
 }
@@ -39,8 +51,8 @@ export class HeldLock implements Lock {
   readonly name: string;
   token: number;
   version: number;
-  readonly #claim: Claim;
-  readonly #request: Request;
+  #claim: Claim;
+  #request: Request;
   #mode: Mode;
   #value: Uint8Array | null;
   #newValue: Uint8Array | undefined;
@@ -69,6 +81,11 @@ export class HeldLock implements Lock {
 
   get mode(): LockMode {
     return nameOfMode(this.#mode);
+  }
+
+  get range(): LockRange | undefined {
+    const terms = this.#terms;
+    return isWhole(terms) ? undefined : { start: terms[2], end: terms[3] };
   }
 
   get held(): boolean {
@@ -108,18 +125,22 @@ export class HeldLock implements Lock {
     this.#newValue = copy;
   }
 
-  convert(name: LockMode, options?: WaitOptions): Promise<undefined> {
+  convert(name: LockMode, options?: ConvertOptions): Promise<undefined> {
     return waitFor(this.session, options, (waiter: Waiter<undefined>) => {
       const mode = parseMode(name);
       if (!this.held) throw this.lostError();
       if (this.#request.terms?.[1]) throw invalid("A semaphore's permit has no mode to convert.");
       if (this.#conversion) throw invalid(`Lock ${quote(this.name)} is being converted. Wait for that to end first.`);
-      const conversion: Conversion = { ticket: this.#claim.holdings.drawId(), mode, waiter, cause: undefined };
-      this.#beginConversion(conversion);
-      if (!covers(this.#mode, mode)) conversion.cause = TimeoutCause.of(this.session, options);
-      conversion.cause?.follow({ request: this.#request, claim: this.#claim }, this.#askedFor(mode));
+      const terms = termsToConvertTo(this.session, this.#request, options?.range);
+      const conversion: Conversion = { id: 0, mode, terms, claim: undefined, waiter, cause: undefined };
+      const waits = !covers(this.#mode, mode) || (terms !== undefined && !spans(this.#terms, terms));
+      this.#beginConversion(conversion, waits);
+      if (waits) conversion.cause = TimeoutCause.of(this.session, options);
+      const { claim = this.#claim } = conversion;
+      const request = terms ? { ...this.#request, terms } : this.#request;
+      conversion.cause?.follow({ request, claim, converts: this }, terms ? mode : this.#askedFor(mode));
       return {
-        unmet: `lock ${quote(this.name)} not converted to ${quote(name)}`,
+        unmet: `lock ${quote(this.name)} not converted to ${quote(name)}${terms ? ' over its new range' : ''}`,
         abandon: (error) => {
           const explained = conversion.cause?.explain(error);
           this.#abandonConversion();
@@ -205,35 +226,72 @@ export class HeldLock implements Lock {
     }
   }
 
-  /** The coordinator has granted a conversion, or with no grant has found it deadlocked. */
-  onConverted(ticket: number, grant: Op<typeof GRANTED> | undefined): void {
+  onConverted(answer: Op<typeof GRANTED | typeof REFUSED>): void {
     const conversion = this.#conversion;
-    if (conversion?.ticket !== ticket || !this.held) return;
-    if (!grant) {
-      this.#clearConversion();
-      const advice = 'Release it, or convert it down, and try again.';
-      const message = `Converting lock ${quote(this.name)} would wait for a holder that is waiting for it. ${advice}`;
-      return conversion.waiter.reject(new ClusterError('DEADLOCK', message));
-    }
-    const adopt = (): void => {
-      this.#claim.token = this.token = grant[3];
-      this.version = grant[3] - grant[4];
-      [, , , , , this.#value, this.#suspect] = grant;
+    if (conversion?.id !== (answer[2] || answer[1]) || !this.held) return;
+    if (answer[0] === REFUSED) return this.#onRefused(conversion, answer);
+    const { mode, terms = this.#terms, claim } = conversion;
+    const keepsAll = covers(mode, this.#mode) && spans(terms, this.#terms);
+    if (!keepsAll && !claim) return this.#lower(conversion, answer);
+    const take = (): void => {
+      if (this.#conversion !== conversion) return;
+      if (claim) this.#changeClaim(claim, answer, keepsAll);
+      else this.#adopt(answer);
+      this.#endConversion(conversion);
+      if (this.cares(answer[7])) this.session.platform.nextTurn(() => this.onBlocking(answer[7]));
     };
-    if (!covers(conversion.mode, this.#mode)) return this.#lower(conversion, adopt);
-    adopt();
-    this.#endConversion(conversion);
-    if (this.cares(grant[7])) this.session.platform.nextTurn(() => this.onBlocking(grant[7]));
+    if (keepsAll) take();
+    else this.attachments.whenUnpinned(take);
   }
 
-  #beginConversion(conversion: Conversion): void {
-    const { ticket, mode, waiter } = conversion;
-    if (mode === this.#mode) return waiter.resolve(undefined);
-    this.#conversion = conversion;
+  get #terms(): Terms {
+    return this.#request.terms ?? PLAIN;
+  }
+
+  #beginConversion(conversion: Conversion, waits: boolean): void {
+    const { mode, terms, waiter } = conversion;
+    if (mode === this.#mode && !terms) return waiter.resolve(undefined);
+    const { holdings, id } = this.#claim;
     this.#reusable = false;
-    if (covers(this.#mode, mode)) return this.#lower(conversion);
-    this.#restate(); // The new token must pass any that the claim has counted in the cache.
-    this.#claim.holdings.send(this.#claim, [CONVERT, this.#claim.id, ticket, this.#askedFor(mode), 0]);
+    if (waits) this.#restate(); // The new token must pass any that the claim has counted in the cache.
+    if (waits && terms) (conversion.claim = claimRange(this.#claim, mode, terms)).lock = this;
+    conversion.id = conversion.claim?.id ?? holdings.drawId();
+    this.#conversion = conversion;
+    if (!waits) this.#lower(conversion);
+    else if (!terms) holdings.send(this.#claim, [CONVERT, id, conversion.id, this.#askedFor(mode), 0]);
+  }
+
+  #onRefused({ claim, waiter }: Conversion, [, , , why]: Op<typeof REFUSED>): void {
+    this.#clearConversion();
+    claim?.holdings.forget(claim);
+    if (claim && why !== DEADLOCKED) return waiter.reject(oldCoordinatorError(this.name));
+    const advice = 'Release it, or convert it down, and try again.';
+    const message = `Converting lock ${quote(this.name)} would wait for a holder that is waiting for it. ${advice}`;
+    waiter.reject(new ClusterError('DEADLOCK', message));
+  }
+
+  #adopt(grant: Op<typeof GRANTED>): void {
+    this.#claim.token = this.token = grant[3];
+    this.version = grant[3] - grant[4];
+    [, , , , , this.#value, this.#suspect] = grant;
+  }
+
+  /** A writer that gives up anything has finished there, as in a downward conversion. */
+  #changeClaim(claim: Claim, grant: Op<typeof GRANTED>, keepsAll: boolean): void {
+    const { holdings } = claim;
+    const old = this.#claim;
+    this.#claim = claim;
+    this.#adopt(grant);
+    if (keepsAll) return holdings.withdraw(old);
+    if (this.#newValue) holdings.send(claim, [PUBLISHED, claim.id, this.#newValue]);
+    holdings.putBack(old, this.#newValue, false);
+    this.#notePublished(isWhole(this.#terms));
+  }
+
+  #notePublished(clearsSuspect: boolean): void {
+    this.#value = this.#newValue ?? this.#value;
+    this.#newValue = undefined;
+    if (clearsSuspect && writes(this.#mode)) this.#suspect = null;
   }
 
   /**
@@ -249,21 +307,22 @@ export class HeldLock implements Lock {
     this.#conversion = undefined;
   }
 
-  #lower(conversion: Conversion, adopt?: () => void): void {
+  #lower(conversion: Conversion, grant?: Op<typeof GRANTED>): void {
     this.attachments.whenUnpinned(() => {
       if (this.#conversion !== conversion) return;
-      adopt?.();
+      if (grant) this.#adopt(grant);
+      const { mode, terms } = conversion;
       const legacy = writes(this.#mode) ? (this.#newValue ?? true) : null;
-      this.#claim.holdings.send(this.#claim, [LOWER, this.#claim.id, conversion.mode, this.token, legacy]);
-      this.#value = this.#newValue ?? this.#value;
-      this.#newValue = undefined;
-      if (legacy !== null) this.#suspect = null;
+      const op = [LOWER, this.#claim.id, mode, this.token, legacy] as const;
+      this.#claim.holdings.send(this.#claim, terms ? [...op, terms] : op);
+      this.#notePublished(!terms || isWhole(this.#terms));
       this.#endConversion(conversion);
     });
   }
 
-  #endConversion({ mode, waiter }: Conversion): void {
+  #endConversion({ mode, terms, waiter }: Conversion): void {
     this.#clearConversion();
+    if (terms) this.#request = { ...this.#request, terms };
     this.#claim.mode = this.#mode = mode;
     this.#told = 0;
     waiter.resolve(undefined);
@@ -271,8 +330,10 @@ export class HeldLock implements Lock {
 
   /** The grant may be on its way, so the old mode is named and not merely kept. */
   #abandonConversion(): void {
+    const claim = this.#conversion?.claim;
     this.#clearConversion();
-    this.#restate();
+    if (claim) claim.holdings.withdraw(claim);
+    else this.#restate();
   }
 
   #restate(): void {

@@ -5,6 +5,7 @@ import { quote } from '../base/quote.js';
 import type { Session } from '../base/session.js';
 import type { WaitOptions } from '../base/types.js';
 import type { Claim, Request } from './claim.js';
+import type { HeldLock } from './held-lock.js';
 
 /** In L: how long before a timeout the coordinator is asked for the last time. */
 const LEAD = 0.1;
@@ -13,6 +14,7 @@ const LEAD = 0.1;
 export interface Waiting {
   readonly request: Request;
   readonly claim: Claim | undefined;
+  readonly converts?: HeldLock;
 }
 
 /**
@@ -62,13 +64,13 @@ export class TimeoutCause {
   /** Gives a timeout's error with its cause added, if that is known. Call it before the wait is withdrawn. */
   explain(error: unknown): Error | undefined {
     this.stop();
-    const { request, claim } = this.#waiting ?? {};
+    const { request, claim, converts } = this.#waiting ?? {};
     const mode = this.#mode;
     const isTimeout = error instanceof ClusterError && error.code === 'TIMEOUT' && !this.signal?.aborted;
     if (!isTimeout || !request || !claim || mode === undefined) return undefined;
     const self = this.session.config.name;
     const [, , named = [], ahead = null] = claim.blocked ?? [];
-    const holders = named.includes(self) || !holdsItself(claim, request, mode) ? named : [self, ...named];
+    const holders = named.includes(self) || !holdsItself(claim, request, mode, converts) ? named : [self, ...named];
     const cause = describe(request, self, holders, ahead);
     return cause === undefined ? undefined : new ClusterError('TIMEOUT', `${error.message} ${cause}`);
   }
@@ -80,9 +82,10 @@ export class TimeoutCause {
 }
 
 /** What this thread can tell when no answer has come. */
-function holdsItself(claim: Claim, { terms }: Request, mode: Mode): boolean {
+function holdsItself(claim: Claim, { terms }: Request, mode: Mode, converts: HeldLock | undefined): boolean {
   const [, permits, start, end] = terms ?? PLAIN;
   return claim.holdings.locksNear(claim).some((lock) => {
+    if (lock === converts) return false;
     const theirs = lock.request.terms ?? PLAIN;
     return lock.held && (permits > 0 || (conflict(lock.heldMode, mode) && theirs[2] < end && start < theirs[3]));
   });

@@ -21,6 +21,12 @@ export interface LockOptions extends WaitOptions {
   onBlocking?: (wanted: LockMode) => void;
 }
 
+/** The range to convert to, and how long to wait for it. @public */
+export interface ConvertOptions extends WaitOptions {
+  /** The lock keeps its range unless one is given. `{ start: 0, end: Infinity }` is the whole name. */
+  range?: LockRange;
+}
+
 /** One holder or waiter in the answer to a query. @public */
 export interface LockInfo {
   name: string;
@@ -70,6 +76,8 @@ export interface Locks {
 export interface Lock extends AsyncDisposable {
   readonly name: string;
   readonly mode: LockMode;
+  /** Undefined while it covers the whole name. */
+  readonly range?: LockRange | undefined;
   /** Greater than that of every earlier grant in a conflicting mode. Each conversion but a downward one renews it. */
   readonly token: number;
   /** Checked against the clock on every read. Once false it stays false. */
@@ -89,8 +97,8 @@ export interface Lock extends AsyncDisposable {
   readonly version: number;
   /** Up to 64 bytes for later holders, who see them after a release or a downward conversion. For writing modes only. */
   setValue(value: Uint8Array): void;
-  /** Changes the mode without letting go. If it rejects, with DEADLOCK for one, the mode is as it was. */
-  convert(mode: LockMode, options?: WaitOptions): Promise<void>;
+  /** Changes the mode, the range or both without letting go. If it rejects, with DEADLOCK for one, both are as they were. */
+  convert(mode: LockMode, options?: ConvertOptions): Promise<void>;
   /** Ends the hold at once, may be repeated, and cannot fail. Once it has resolved, a try on any node finds the hold gone. */
   release(): Promise<void>;
 }

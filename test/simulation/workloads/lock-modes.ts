@@ -38,15 +38,16 @@ class Ledger {
   constructor(private readonly run: Run) {}
 
   /** After each grant, and each conversion that gave a new token. */
-  enter({ name: holder, node }: Actor, key: string, lock: Lock, range?: LockRange): void {
+  enter({ name: holder, node }: Actor, key: string, lock: Lock): void {
     const { run } = this;
+    const { range } = lock;
     if (!lock.held) return;
     const grant = { holder, lock, range, mode: lock.mode, token: lock.token, generation: node.view?.generation };
     const what = `${key} ${JSON.stringify(range) ?? ''} as ${grant.mode} with token ${grant.token}`;
     run.note(holder, `holds ${what}`);
     const earlier = this.#grants.get(key) ?? [];
     for (const other of earlier.filter(({ generation }) => run.areOneCluster(generation, grant.generation))) {
-      const stands = other.lock !== lock && other.lock.held && clash(grant, { ...other, mode: other.lock.mode });
+      const stands = other.lock !== lock && other.lock.held && clash(grant, other.lock);
       run.check(!stands, 'P3', () => `${holder} got ${what} while ${other.holder} holds it as ${other.lock.mode}`);
       if (!clash(grant, other) || (other.generation !== grant.generation && !run.scenario.wallClocksAgree)) continue;
       run.check(
@@ -97,6 +98,8 @@ export default {
     // Readers that turn into writers are what deadlocks.
     const modeFor = (name: string, favorite: LockMode = 'shared') =>
       chance.happens(0.4) ? favorite : chance.pick(name === DOCUMENT ? DOCUMENT_MODES : MODES);
+    const rangeFor = (name: string, start = chance.below(6)) =>
+      name === 'file' && chance.happens(0.7) ? { start, end: start + 1 + chance.below(3) } : undefined;
     const linger = (actor: Actor) => actor.sleep(chance.spread(0.1, run.calm ? 10 : 2 * leaseMs));
 
     async function tolerating<T>(wait: Promise<T>): Promise<T | undefined> {
@@ -109,13 +112,17 @@ export default {
       }
     }
 
-    async function convert(actor: Actor, lock: Lock, range?: LockRange): Promise<void> {
-      const { mode: from, token } = lock;
+    async function convert(actor: Actor, lock: Lock): Promise<void> {
+      const { token } = lock;
       const mode = modeFor(lock.name, 'exclusive');
+      const range = lock.name === 'file' && chance.happens(0.6) ? (rangeFor('file') ?? WHOLE) : undefined;
+      const show = ({ mode, range = WHOLE }: Interval) => `${mode} ${range.start}..${range.end}`;
+      const [from, to] = [show(lock), show({ mode, range: range ?? lock.range })];
       if (!isWriter(mode)) ledger.finish(lock);
-      await tolerating(lock.convert(mode, patience()));
-      run.check([from, mode].includes(lock.mode), 'P3', () => `${from} to ${mode} ended in ${lock.mode}`);
-      if (lock.token !== token) ledger.enter(actor, lock.name, lock, range);
+      const isDone = await tolerating(lock.convert(mode, { range, ...patience() }).then(() => true));
+      run.check(show(lock) === (isDone ? to : from), 'P3', () => `${from} to ${to} ended in ${show(lock)}`);
+      if (isDone && range) run.count('lock: range converted');
+      if (lock.token !== token) ledger.enter(actor, lock.name, lock);
     }
 
     async function useChild(actor: Actor, parent: Lock): Promise<void> {
@@ -132,14 +139,12 @@ export default {
     async function useOne(actor: Actor): Promise<void> {
       const { locks } = actor.node;
       const name = chance.pick([DOCUMENT, DOCUMENT, 'file']);
-      const start = chance.below(6);
-      const range = name === 'file' && chance.happens(0.7) ? { start, end: start + 1 + chance.below(3) } : undefined;
-      const options = { mode: modeFor(name), range, ...(chance.happens(0.3) && patience()) };
+      const options = { mode: modeFor(name), range: rangeFor(name), ...(chance.happens(0.3) && patience()) };
       // A burst lets a cached lock count ahead of the coordinator.
       for (let burst = chance.happens(0.3) ? 6 : 0; burst > 0; burst--) {
         const lock = await tolerating(locks.acquire(name, options));
         if (!lock) return;
-        ledger.enter(actor, name, lock, range);
+        ledger.enter(actor, name, lock);
         ledger.finish(lock);
         await lock.release();
       }
@@ -149,9 +154,9 @@ export default {
         );
         if (!lock) return;
         const mustKeep = actor.sheltered && lock.held;
-        ledger.enter(actor, name, lock, range);
+        ledger.enter(actor, name, lock);
         await linger(actor);
-        while (!run.calm && chance.happens(0.4)) await convert(actor, lock, range).then(() => linger(actor));
+        while (!run.calm && chance.happens(0.4)) await convert(actor, lock).then(() => linger(actor));
         run.check(lock.held || !mustKeep, 'P6', () => `${actor.name} was in touch with a majority, yet lost ${name}`);
         if (name === 'file' && chance.happens(0.3)) await useChild(actor, lock);
         ledger.finish(lock);

@@ -56,8 +56,9 @@ export const VOTERS: Table<VoterSet> = { name: 'voters', row: voterSetShape, rea
 /**
  * Rises when a coordinator learns to serve something that members must not ask of an earlier one.
  * 1: the weights and tries of semaphores, and who is in a lock's way.
+ * 2: the conversion of a lock's range.
  */
-export const COORDINATOR_REVISION = 1;
+export const COORDINATOR_REVISION = 2;
 
 const epochShape = struct({
   /** The index of the epoch's first entry. */

@@ -11,6 +11,7 @@ import { PaddingSender } from './padding-sender.js';
 import {
   BLOCKING,
   CREDIT,
+  PUBLISHED,
   RELEASED_ALL,
   REQUEST,
   UNCACHED,
@@ -63,7 +64,7 @@ class OwnClaim {
     readonly id: number,
     readonly key: string,
     public wanted: Mode | undefined,
-    readonly terms: Terms | null,
+    public terms: Terms | null,
     readonly slot: number,
   ) {}
 }
@@ -190,6 +191,11 @@ export class Agent {
       }
       case LOWER:
         return this.#lower(op);
+      case PUBLISHED: {
+        const claim = this.#claims.get(op[1]);
+        if (claim) claim.value = op[2];
+        return;
+      }
       case EXPLAIN:
         return this.#sender?.add(op);
       case RELEASED_ALL:
@@ -211,6 +217,7 @@ export class Agent {
     if (legacy !== null) claim.suspect = null;
     if (legacy instanceof Uint8Array) claim.value = legacy;
     claim.held = mode;
+    claim.terms = op[5] ?? claim.terms;
     claim.wanted = undefined;
     this.#highestToken = Math.max(this.#highestToken, token);
     this.#sender?.add(op);

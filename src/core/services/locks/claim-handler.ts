@@ -70,7 +70,7 @@ export class ClaimHandler {
       case LOWER: {
         this.tokens.note(op[3]);
         const claim = owner.claims.get(op[1]);
-        if (claim?.held !== undefined) this.#lower(claim, op[2], op[3], op[4]);
+        if (claim?.held !== undefined) this.#lower(claim, op[2], op[3], op[4], op[5]);
         return;
       }
     }
@@ -83,7 +83,7 @@ export class ClaimHandler {
     const known: [Claim<Owner>, Deferred][] = [];
     const conversions: [Claim<Owner>, Deferred][] = [];
     for (const entry of deferred) {
-      if (entry[0].held !== undefined) conversions.push(entry);
+      if (entry[0].held !== undefined || entry[0].terms[5]) conversions.push(entry);
       else if (entry[1].position !== 0) known.push(entry);
       this.table.position = Math.max(this.table.position, entry[1].position);
       yield;
@@ -134,6 +134,7 @@ export class ClaimHandler {
   }
 
   #serve(claim: Claim<Owner>, mode: Mode, position: number): void {
+    if (claim.held === undefined && claim.terms[5]) claim.converts = claim.owner.claims.get(claim.terms[5]);
     if (claim.held !== undefined) this.table.convert(claim, mode, position);
     else if (claim.terms[0] && claim.terms[1] === 0) this.#attempt(claim, mode);
     else if (claim.owner.going || !this.table.request(claim, mode, position)) this.#remove(claim);
@@ -170,9 +171,9 @@ export class ClaimHandler {
     this.#remove(claim);
   }
 
-  #lower(claim: Claim<Owner>, mode: Mode, token: number, legacy: Legacy): void {
+  #lower(claim: Claim<Owner>, mode: Mode, token: number, legacy: Legacy, narrower?: Terms): void {
     this.#deferred?.delete(claim);
-    this.table.lower(claim, mode, Math.min(token, this.tokens.last), legacy);
+    this.table.lower(claim, mode, Math.min(token, this.tokens.last), legacy, narrower);
   }
 
   #remove(claim: Claim<Owner>, token = 0, legacy: Legacy = null): void {

@@ -15,13 +15,22 @@ export class Claim<Owner = unknown> {
   /** Only on a name that others claim too. */
   holding: Interval<Owner> | undefined = undefined;
   waiting: Interval<Owner> | undefined = undefined;
+  /** Until it is granted, the held claim whose range it is to change. */
+  converts: Claim<Owner> | undefined = undefined;
+  /** What its lock waits for, be that through this claim or through one that converts it. */
+  conversion: Interval<Owner> | undefined = undefined;
 
   constructor(
     readonly owner: Owner,
     readonly id: number,
     readonly key: string,
-    readonly terms: Terms,
+    public terms: Terms,
   ) {}
+
+  /** The claim that holds for the same lock while this one waits, if any does. */
+  get holder(): Claim<Owner> {
+    return this.converts ?? this;
+  }
 }
 
 /** What a queue decides. None of these may call back into it. */

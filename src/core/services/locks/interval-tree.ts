@@ -15,7 +15,7 @@ export class Interval<Owner> {
   heapIndex = 0;
   /** By the mode that they want. */
   watchers: (Watchers<Interval<Owner>> | undefined)[] | undefined = undefined;
-  /** A waiting conversion is also filed under the mode that it holds, and an interval can be in one tree only. */
+  /** A waiting conversion is also filed under what it holds, and an interval can be in one tree only. */
   twin: Interval<Owner> | undefined = undefined;
 
   left: Tree<Owner> = undefined;
@@ -38,8 +38,10 @@ export class Interval<Owner> {
     this.priority = scramble(serial);
   }
 
-  overlaps(other: Interval<Owner>): boolean {
-    return this.start < other.end && other.start < this.end;
+  /** Whether it overlaps what another lock wants. */
+  meets(wanted: Interval<Owner>): boolean {
+    const { claim } = wanted;
+    return this.claim !== claim && this.claim !== claim.converts && this.start < wanted.end && wanted.start < this.end;
   }
 }
 
@@ -75,7 +77,7 @@ export function remove<Owner>(tree: Tree<Owner>, interval: Interval<Owner>): Tre
  */
 export function findOverlap<Owner>(tree: Tree<Owner>, interval: Interval<Owner>, before: number): Tree<Owner> {
   if (!tree || tree.furthestEnd <= interval.start || tree.earliestOrder >= before) return undefined;
-  if (tree.order < before && tree.claim !== interval.claim && tree.overlaps(interval)) return tree;
+  if (tree.order < before && tree.meets(interval)) return tree;
   return (
     findOverlap(tree.left, interval, before) ??
     (tree.start < interval.end ? findOverlap(tree.right, interval, before) : undefined)
@@ -91,7 +93,7 @@ export function tell<Owner>(
   const wanted = 1 << interval.mode;
   if (!tree || tree.furthestEnd <= interval.start || tree.allTold & wanted) return;
   tell(tree.left, interval, visit);
-  if (!(tree.told & wanted) && tree.claim !== interval.claim && tree.overlaps(interval)) {
+  if (!(tree.told & wanted) && tree.meets(interval)) {
     tree.told |= wanted;
     visit(tree);
   }
@@ -107,7 +109,7 @@ export function gather<Owner>(
   most: number,
 ): void {
   if (!tree || tree.furthestEnd <= interval.start || found.length >= most) return;
-  if (tree.claim !== interval.claim && tree.overlaps(interval)) found.push(tree);
+  if (tree.meets(interval)) found.push(tree);
   gather(tree.left, interval, found, most);
   if (tree.start < interval.end) gather(tree.right, interval, found, most);
 }

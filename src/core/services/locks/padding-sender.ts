@@ -90,6 +90,7 @@ export class PaddingSender extends BatchSender<MemberOp> {
 
   #acquire(op: Op<typeof ACQUIRE>): void {
     const [, id, key, mode, terms, position] = op;
+    if (terms?.[5]) return this.member.refuse(id); // It would wait for the claim that it converts.
     if (!terms?.[1]) return super.add(op);
     const weight = weightOf(terms);
     const fitsMessage = weight * (OP_BYTES + KEY_UNIT_BYTES * key.length) < LIMITS.streamMessageBytes;

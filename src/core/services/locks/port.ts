@@ -24,7 +24,7 @@ export { settleRows } from './settled-rows.js';
 export { Outbox } from './outbox.js';
 export { NO_SLOT, Slots } from './slots.js';
 export { BLOCKED, CONVERT, EXPLAIN, GRANTED, isWhole, LOWER, PLAIN, REFUSED, RELEASE, TRYING } from './wire.js';
-export { UNKNOWN_NODE, weightOf } from './wire.js';
+export { DEADLOCKED, spans, UNKNOWN_NODE, weightOf } from './wire.js';
 export type { Bound, Legacy, Op, Row, Suspect, Terms } from './wire.js';
 
 export const LOCKS_PORT = 'locks';
@@ -37,10 +37,13 @@ export const BLOCKING = 22;
 /** The engine has given up a cached claim. */
 export const UNCACHED = 23;
 export const CREDIT = 24;
+/** The value that a lock has published through the claim that this one converted. */
+export const PUBLISHED = 70;
 
 export type ApplicationOp =
   | readonly [typeof REQUEST, claim: number, key: string, mode: Mode, terms: Terms | null, slot: number]
   | readonly [typeof RELEASED_ALL]
+  | readonly [typeof PUBLISHED, claim: number, value: Uint8Array]
   | Op<typeof RELEASE | typeof CONVERT | typeof LOWER | typeof EXPLAIN>;
 
 export type EngineOp =

@@ -1,4 +1,5 @@
 import type { Claim, Verdicts } from './claim.js';
+import { Conversions } from './conversions.js';
 import { conflict, grantedAs, MODES, NULL, STEAL, type Mode, type ModeSet } from './modes.js';
 import { collect, findOverlap, gather, insert, remove, Interval, tell, type Tree } from './interval-tree.js';
 import { Watchers } from './watchers.js';
@@ -15,8 +16,7 @@ export class Queue<Owner> {
   /** By mode. */
   readonly #held: Tree<Owner>[] = MODES.map(() => undefined);
   readonly #waiting: Tree<Owner>[] = MODES.map(() => undefined);
-  /** Waiting conversions, at the `pairOf` the modes that they hold and want. */
-  readonly #converting: Tree<Owner>[] = [];
+  #conversions: Conversions<Owner> | undefined;
   #serial = 0;
 
   constructor(private readonly verdicts: Verdicts<Owner>) {}
@@ -31,18 +31,19 @@ export class Queue<Owner> {
 
   /** A new request or a conversion. False, with nothing changed, if it could never be granted. */
   request(claim: Claim<Owner>, mode: Mode, position: number): boolean {
-    const hurries = claim.held !== undefined || mode === STEAL;
+    const converts = claim.holder.holding !== undefined;
+    const hurries = converts || mode === STEAL;
     const interval = new Interval(claim, mode, hurries ? position - HEAD_START : position, ++this.#serial);
     const blocker = this.#blockerOf(interval);
     if (!blocker) this.#grant(interval);
-    else if (claim.held !== undefined && this.#waitsForItself(interval)) return false;
+    else if (converts && !(this.#conversions ??= new Conversions()).add(interval)) return false;
     else this.#enqueue(interval, blocker, position);
     return true;
   }
 
   /** A waiter that the claim waits behind, or would as a new request. */
   waiterAgainst(claim: Claim<Owner>, mode: Mode): Tree<Owner> {
-    if ((claim.held ?? NULL) !== NULL) return undefined;
+    if ((claim.holder.held ?? NULL) !== NULL) return undefined;
     return this.#findConflict(this.#waiting, new Interval(claim, mode, 0, 0), claim.waiting?.order ?? Infinity);
   }
 
@@ -69,7 +70,7 @@ export class Queue<Owner> {
   }
 
   #blockerOf(interval: Interval<Owner>): Tree<Owner> {
-    const heedsWaiters = (interval.claim.held ?? NULL) === NULL;
+    const heedsWaiters = (interval.claim.holder.held ?? NULL) === NULL;
     return (
       (heedsWaiters ? this.#findConflict(this.#waiting, interval, interval.order) : undefined) ??
       this.#findConflict(this.#held, interval, Infinity)
@@ -84,33 +85,11 @@ export class Queue<Owner> {
     return undefined;
   }
 
-  /**
-   * Whether a conversion and a waiting one would each wait for the other's held mode. Longer cycles need no search, as
-   * each has such a pair. If X waits for Y and Y not for X, then Y does not want 'exclusive'. In a cycle of such steps
-   * nobody does, so everybody holds 'shared' or 'concurrent-write' and wants 'protected-write', which waits for both.
-   */
-  #waitsForItself(interval: Interval<Owner>): boolean {
-    const held = interval.claim.held ?? NULL;
-    return MODES.some(
-      (theirs) =>
-        conflict(theirs, interval.mode) &&
-        MODES.some(
-          (wanted) =>
-            conflict(wanted, held) && findOverlap(this.#converting[pairOf(theirs, wanted)], interval, Infinity),
-        ),
-    );
-  }
-
   #enqueue(interval: Interval<Owner>, blocker: Interval<Owner>, position: number): void {
     const { claim, mode } = interval;
     claim.waiting = interval;
     this.#waiting[mode] = insert(this.#waiting[mode], interval);
     watch(interval, blocker);
-    if (claim.held !== undefined) {
-      const pair = pairOf(claim.held, mode);
-      interval.twin = new Interval(claim, mode, interval.order, interval.serial);
-      this.#converting[pair] = insert(this.#converting[pair], interval.twin);
-    }
     this.verdicts.queued(claim, position);
     for (const held of MODES) {
       if (conflict(held, mode)) tell(this.#held[held], interval, (told) => this.verdicts.blocks(told.claim, 1 << mode));
@@ -122,6 +101,7 @@ export class Queue<Owner> {
     this.#unwait(interval.claim);
     const before = this.#unhold(interval.claim);
     interval.mode = grantedAs(interval.mode);
+    interval.claim.converts = undefined;
     this.verdicts.granted(interval.claim, this.#hold(interval));
     this.#wake(before);
   }
@@ -149,12 +129,9 @@ export class Queue<Owner> {
     const interval = claim.waiting;
     if (!interval) return undefined;
     this.#waiting[interval.mode] = remove(this.#waiting[interval.mode], interval);
-    if (interval.twin) {
-      const pair = pairOf(claim.held ?? NULL, interval.mode);
-      this.#converting[pair] = remove(this.#converting[pair], interval.twin);
-    }
+    this.#conversions?.delete(interval);
     interval.watching?.delete(interval);
-    claim.waiting = interval.twin = undefined;
+    claim.waiting = undefined;
     return interval;
   }
 
@@ -179,18 +156,14 @@ export class Queue<Owner> {
   }
 }
 
-function pairOf(held: Mode, wanted: Mode): number {
-  return held * MODES.length + wanted;
-}
-
 function watch<Owner>(waiter: Interval<Owner>, blocker: Interval<Owner>): void {
   ((blocker.watchers ??= [])[waiter.mode] ??= new Watchers()).add(waiter);
 }
 
 /** The blocker is known to be in the way of the group's first. */
 function blocksAll<Owner>(blocker: Interval<Owner>, group: Watchers<Interval<Owner>>): boolean {
-  const { holding, waiting } = blocker.claim;
-  return blocker === holding && waiting?.watching !== group && group.allOverlap(blocker);
+  const { holding, conversion } = blocker.claim;
+  return blocker === holding && conversion?.watching !== group && group.allOverlap(blocker);
 }
 
 function earliestOf<Owner>(groups: readonly (Watchers<Interval<Owner>> | undefined)[]): Tree<Owner> {

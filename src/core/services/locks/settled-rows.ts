@@ -10,7 +10,9 @@ const UNHEARD: Verdicts<Row> = { granted: () => undefined, queued: () => undefin
  * A query leaves out the claims that were merely cached or on their way out. Those who waited only for such claims have
  * been granted since, and a steal is as good as done, so this gives the rows as they are once that has happened.
  */
-export function settleRows(rows: readonly Row[]): Row[] {
+export function settleRows(all: readonly Row[]): Row[] {
+  const converted = new Set(all.flatMap((row) => (row[4] === null && row[3]?.[5] ? identityOf(row, row[3][5]) : [])));
+  const rows = converted.size > 0 ? all.filter((row) => !converted.has(identityOf(row, row[5]))) : all;
   const contended = new Map<string, Row[]>();
   for (const row of rows) if (row[4] !== null) contended.set(row[0], []);
   for (const row of rows) contended.get(row[0])?.push(row);
@@ -31,7 +33,7 @@ function settleName(rows: readonly Row[]): Row[] {
   const claims = new Map<string | Row, Claim<Row>>();
   /** The two rows of a conversion are one claim. */
   const claimOf = (row: Row): Claim<Row> => {
-    const identity = row[5] === undefined ? row : `${String(row[5])} ${row[2]}`;
+    const identity = row[5] === undefined ? row : identityOf(row, row[5]);
     const claim = claims.get(identity) ?? new Claim(row, 0, row[0], row[3] ?? PLAIN);
     claims.set(identity, claim);
     return claim;
@@ -39,14 +41,30 @@ function settleName(rows: readonly Row[]): Row[] {
   for (const row of rows) if (row[4] === null) queue.hold(claimOf(row), row[1]);
   const unserved = waiting.map((row, at) => {
     const claim = claimOf(row);
+    if (claim.held === undefined && row[3]?.[5]) claim.converts = claims.get(identityOf(row, row[3][5]));
     queue.request(claim, row[1], at + 1);
     if (claim.waiting && claim.held === undefined && claim.terms[0]) queue.remove(claim);
     return [row, claim] as const;
   });
+  // A lock that has got its new range gives up the old one, for which others may wait in turn.
+  for (let settled = false; !settled;) {
+    settled = true;
+    for (const [{ 3: terms }, { owner, held }] of unserved) {
+      const old = held !== undefined && terms?.[5] ? claims.get(identityOf(owner, terms[5])) : undefined;
+      if (old?.held === undefined) continue;
+      queue.remove(old);
+      old.held = undefined;
+      settled = false;
+    }
+  }
   return [
     ...[...claims.values()].flatMap(({ owner, held }) => (held === undefined ? [] : [asHeld(owner, held)])),
     ...unserved.flatMap(([row, claim]) => (claim.waiting ? [row] : [])),
   ];
+}
+
+function identityOf([, , node]: Row, claim: number | undefined): string {
+  return `${String(claim)} ${node}`;
 }
 
 function asHeld([key, , node, terms]: Row, mode: Row[1]): Row {

@@ -8,14 +8,17 @@ import { Resource, UNKNOWN_FAILURE } from './resource.js';
 import type { Interval } from './interval-tree.js';
 import {
   BLOCKED,
+  DEADLOCKED,
   GRANTED,
   isWhole,
   QUEUED,
   REFUSED,
+  spans,
   type CoordinatorOp,
   type HOLDS,
   type Legacy,
   type Op,
+  type Terms,
 } from './wire.js';
 
 /** A member, as far as the table needs to know it. */
@@ -80,8 +83,11 @@ export class LockTable<Owner extends Claimant> {
       return false;
     }
     if (permits) permits.request(claim, mode, position || ++this.position);
-    else if (resource.queue || resource.sole) this.#queueOf(resource).request(claim, mode, position || ++this.position);
-    else this.#grantSole(resource, claim, mode);
+    else if (!resource.queue && !resource.sole) this.#grantSole(resource, claim, mode);
+    else if (!this.#queueOf(resource).request(claim, mode, position || ++this.position)) {
+      claim.owner.send([REFUSED, claim.id, 0, DEADLOCKED]);
+      return false;
+    }
     return true;
   }
 
@@ -115,21 +121,22 @@ export class LockTable<Owner extends Claimant> {
 
   convert(claim: Claim<Owner>, mode: Mode, position: number): void {
     const { resource, held } = claim;
-    if (!resource || resource.permits || held === undefined || claim.waiting || !covers(mode, held)) return;
+    if (!resource || resource.permits || held === undefined || claim.conversion || !covers(mode, held)) return;
     if (!resource.queue) return this.#grantSole(resource, claim, mode);
     if (!resource.queue.request(claim, mode, position || ++this.position)) {
       claim.owner.send([REFUSED, claim.id, claim.ticket, 0]);
     }
   }
 
-  /** Withdraws any conversion, and keeps the claim in its mode or a weaker one. */
-  lower(claim: Claim<Owner>, mode: Mode, token: number, legacy: Legacy): void {
+  /** Withdraws any conversion, and keeps the claim in its mode or a weaker one, over its range or a part. */
+  lower(claim: Claim<Owner>, mode: Mode, token: number, legacy: Legacy, narrower?: Terms): void {
     const { resource, held } = claim;
     if (!resource || resource.permits || held === undefined || !covers(held, mode)) return;
     if (writes(held)) resource.inherit(claim, token, legacy);
     resource.queue?.withdraw(claim);
+    if (narrower && spans(claim.terms, narrower)) claim.terms = narrower;
     if (!resource.queue) claim.held = mode;
-    else if (mode !== held) resource.queue.hold(claim, mode);
+    else if (mode !== held || narrower) resource.queue.hold(claim, mode);
   }
 
   remove(claim: Claim<Owner>, token = 0, legacy: Legacy = null): void {

@@ -45,9 +45,21 @@ const mode = oneOf(...MODES);
 const value = (bytes: unknown): bytes is Uint8Array =>
   bytes instanceof Uint8Array && bytes.length <= LIMITS.lockValueBytes;
 
-/** A claim that `tries` is refused rather than queued. Only a semaphore's has permits, and its weight is 1 unless given. */
-export type Terms = readonly [tries: boolean, permits: number, start: Bound, end: Bound, weight?: number];
-const termsShape = tuple(flag, natural, bound, bound, optional(natural)) as Shape<Terms>;
+/**
+ * A claim that `tries` is refused rather than queued. Only a semaphore's has permits, and its weight is 1 unless given.
+ * A lock gets another range through a new claim that `converts` the held one, which its member releases afterwards.
+ */
+export type Terms = readonly [
+  tries: boolean,
+  permits: number,
+  start: Bound,
+  end: Bound,
+  weight?: number,
+  converts?: number,
+];
+const termsShape = tuple(flag, natural, bound, bound, optional(natural), optional(natural)) as Shape<Terms>;
+/** Stands for the permits in the refusal of a claim that converts. Any other refusal of one is for want of a revision. */
+export const DEADLOCKED = 1;
 /** Travels as null. */
 export const PLAIN: Terms = [false, 0, 0, Infinity];
 export const TRYING: Terms = [true, 0, 0, Infinity];
@@ -55,6 +67,10 @@ const terms = nullable(termsShape);
 
 export function isWhole(of: Terms): boolean {
   return of[2] === 0 && of[3] === Infinity;
+}
+
+export function spans(outer: Terms, inner: Terms): boolean {
+  return outer[2] <= inner[2] && inner[3] <= outer[3];
 }
 
 export function weightOf(of: Terms | null): number {
@@ -83,8 +99,10 @@ const memberOps = [
   op(RELEASE, natural, natural, legacy),
   /** Claim, a ticket that names this conversion, mode, position. */
   op(CONVERT, natural, natural, mode, natural),
-  /** Claim, the same mode or a weaker one, token, legacy. It also withdraws a conversion. */
-  op(LOWER, natural, mode, natural, legacy),
+  /** Claim, the same mode or a weaker one, token, legacy, and perhaps a part of its range. It also withdraws a conversion. */
+  op(LOWER, natural, mode, natural, legacy, optional(termsShape)) as Shape<
+    readonly [typeof LOWER, claim: number, mode: Mode, token: number, legacy: Legacy, narrower?: Terms]
+  >,
   /** Claim, key, mode, terms, token, version, value, suspect. */
   op(HOLDS, natural, key, mode, terms, natural, natural, nullable(value), suspect),
   /** The highest token that the member has used. */

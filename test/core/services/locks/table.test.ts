@@ -20,8 +20,8 @@ function bench() {
   const table = new LockTable(tokens, false);
   let ids = 0;
   const claim = (key, terms = PLAIN) => new Claim(owner, ++ids, key, terms);
-  const ask = (key, mode, terms = PLAIN) => {
-    const asked = claim(key, terms);
+  const ask = (key, mode, terms = PLAIN, converts = undefined) => {
+    const asked = Object.assign(claim(key, terms), { converts });
     table.request(asked, mode, 0);
     return asked;
   };
@@ -40,7 +40,8 @@ class Model {
   arrivals = 0;
 
   near(one) {
-    return this.claims.filter((other) => other !== one && one.start < other.end && other.start < one.end);
+    const others = this.claims.filter((other) => other !== one && other !== one.converts);
+    return others.filter((other) => one.start < other.end && other.start < one.end);
   }
 
   holdersAgainst(one) {
@@ -49,12 +50,13 @@ class Model {
 
   queue() {
     const waiting = this.claims.filter(({ wants }) => wants !== undefined).sort((x, y) => x.arrival - y.arrival);
-    return [...waiting.filter(({ held }) => held !== undefined), ...waiting.filter(({ held }) => held === undefined)];
+    const holds = (one) => (one.converts ?? one).held !== undefined;
+    return [...waiting.filter(holds), ...waiting.filter((one) => !holds(one))];
   }
 
   mayGo(one) {
     const queue = this.queue();
-    const ahead = one.held > NULL ? [] : queue.slice(0, queue.indexOf(one));
+    const ahead = (one.converts ?? one).held > NULL ? [] : queue.slice(0, queue.indexOf(one));
     const isBehind = this.near(one).some((other) => ahead.includes(other) && clash(other.wants, one.wants));
     return !isBehind && this.holdersAgainst(one).length === 0;
   }
@@ -62,7 +64,12 @@ class Model {
   reaches(from, goal, seen = new Set()) {
     if (from.wants === undefined || seen.has(from)) return false;
     seen.add(from);
-    return this.holdersAgainst(from).some((next) => next === goal || this.reaches(next, goal, seen));
+    const waitOf = (holder) => this.moveOf(holder) ?? holder;
+    return this.holdersAgainst(from).some((next) => waitOf(next) === goal || this.reaches(waitOf(next), goal, seen));
+  }
+
+  moveOf(one) {
+    return this.claims.find(({ converts }) => converts === one);
   }
 
   want(one, mode) {
@@ -71,7 +78,7 @@ class Model {
 
   settle() {
     for (let next; (next = this.queue().find((one) => this.mayGo(one)));) {
-      Object.assign(next, { held: next.wants, wants: undefined });
+      Object.assign(next, { held: next.wants, wants: undefined, converts: undefined });
     }
   }
 }
@@ -87,6 +94,11 @@ test('the table grants, refuses and recalls as a plain model of the rules does',
       'convert',
       'convert',
       'convert',
+      'move',
+      'move',
+      'move',
+      'move',
+      'shrink',
       'lower',
       'release',
       'release',
@@ -95,19 +107,22 @@ test('the table grants, refuses and recalls as a plain model of the rules does',
     pick: fc.nat(),
     range: fc.option(fc.tuple(fc.nat(6), fc.integer({ min: 1, max: 4 })), { freq: 3 }),
   });
-  const seen = { deadlocks: 0, refusals: 0, conversionsQueued: 0 };
+  const seen = { deadlocks: 0, refusals: 0, conversionsQueued: 0, movesQueued: 0, movesRefused: 0, shrunk: 0 };
   const property = fc.property(fc.array(step, { maxLength: 60, size: 'max' }), (steps) => {
     const { table, sent, recalls, claim } = bench();
     const model = new Model();
     const told = new Map();
     for (const { kind, mode, pick, range } of steps) {
-      const one = model.claims[pick % model.claims.length];
+      const picked = model.claims[pick % model.claims.length];
+      // A member does nothing with a claim while another one converts it.
+      const one = picked && (model.moveOf(picked) ?? picked);
+      const [start, end] = range ? [range[0], range[0] + range[1]] : [0, Infinity];
+      const isIdle = one?.held !== undefined && one.wants === undefined;
       const drop = (gone) => {
         table.remove(gone.real);
         model.claims = model.claims.filter((other) => other !== gone);
       };
       if (kind === 'ask' || kind === 'try') {
-        const [start, end] = range ? [range[0], range[0] + range[1]] : [0, Infinity];
         const fresh = { start, end, real: claim('x', over(start, end)) };
         model.claims.push(fresh);
         model.want(fresh, mode);
@@ -122,7 +137,21 @@ test('the table grants, refuses and recalls as a plain model of the rules does',
       } else if (kind === 'lower' && one?.held !== undefined && atLeast(one.held, mode)) {
         table.lower(one.real, mode, 0, null);
         Object.assign(one, { held: mode, wants: undefined });
-      } else if (kind === 'convert' && one?.held !== undefined && one.wants === undefined && atLeast(mode, one.held)) {
+      } else if (kind === 'shrink' && isIdle && one.start <= start && end <= one.end) {
+        table.lower(one.real, one.held, 0, null, over(start, end));
+        Object.assign(one, { start, end });
+        seen.shrunk++;
+      } else if (kind === 'move' && isIdle) {
+        const moved = { start, end, converts: one, real: claim('x', over(start, end)) };
+        moved.real.converts = one.real;
+        model.claims.push(moved);
+        model.want(moved, mode);
+        const deadlocked = model.reaches(moved, moved);
+        expect(table.request(moved.real, mode, 0)).toBe(!deadlocked);
+        if (deadlocked) drop(moved);
+        seen.movesRefused += Number(deadlocked);
+        if (moved.real.waiting) seen.movesQueued++;
+      } else if (kind === 'convert' && isIdle && atLeast(mode, one.held)) {
         model.want(one, mode);
         const deadlocked = model.reaches(one, one);
         if (deadlocked) {
@@ -159,7 +188,12 @@ describe('work grows gently with the crowd on one name', () => {
     let count = 0;
     const bound = (at) => ({ valueOf: () => (count++, at) });
     const { table, ask } = bench();
-    scene({ table, size, ask: (mode, start = 0, end = Infinity) => ask('x', mode, over(bound(start), bound(end))) });
+    scene({
+      table,
+      size,
+      ask: (mode, start = 0, end = Infinity, converts = undefined) =>
+        ask('x', mode, over(bound(+start), bound(end)), converts),
+    });
     return count;
   }
   const many = (size, make) => Array.from({ length: size }, (_, at) => make(at));
@@ -212,6 +246,11 @@ describe('work grows gently with the crowd on one name', () => {
         for (const one of many(size, (at) => ask(CONCURRENT_READ, at, at + 1))) table.convert(one, PROTECTED_WRITE, 0);
         const impatient = ask(CONCURRENT_READ);
         many(size, () => (table.convert(impatient, EXCLUSIVE, 0), table.lower(impatient, CONCURRENT_READ, 0, null)));
+      },
+      'ranges that each move on to the next': ({ table, size, ask }) => {
+        const claims = many(size, (at) => ask(EXCLUSIVE, at, at + 1));
+        for (const one of claims.slice(0, -1)) ask(EXCLUSIVE, one.terms[3], one.terms[3] + 1, one);
+        for (const one of claims.reverse()) table.remove(one);
       },
       'null locks that all convert up': ({ table, size, ask }) => {
         const claims = many(size, () => ask(NULL));
