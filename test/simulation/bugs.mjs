@@ -122,8 +122,8 @@ export const BUGS = {
 
   // Locks
   'a grant of an old epoch is accepted': bug({ faults: ['late coordinator'] }, [
-    'core/services/locks/agent.ts',
-    'if (epoch !== this.#epoch?.number || from.boot !== this.#epoch.boot)',
+    'core/services/locks/master-links.ts',
+    'if (epoch !== term?.number || from.boot !== term.boot)',
     'if (false)',
   ]),
   'locks are granted before all have reported': bug({}, [
@@ -133,13 +133,13 @@ export const BUGS = {
   ]),
   'a cached lock is left out of the report': bug({}, [
     'core/services/locks/agent.ts',
-    'if (held !== undefined) this.#sender?.add([HOLDS',
-    'if (held !== undefined && (next.value.slot === NO_SLOT || !this.#slots.isIdle(next.value.slot))) this.#sender?.add([HOLDS',
+    'if (held !== undefined) link.send([HOLDS',
+    'if (held !== undefined && (claim.slot === NO_SLOT || !this.#slots.isIdle(claim.slot))) link.send([HOLDS',
   ]),
   'a wait is not sent to the new coordinator': bug({}, [
     'core/services/locks/agent.ts',
-    'if (wanted === undefined) continue;',
-    'continue;',
+    'if (wanted === undefined) return;',
+    'return;',
   ]),
   'no new token range after an eviction': bug({}, [
     'core/services/locks/lock-epoch.ts',

@@ -1,13 +1,11 @@
 import type { Cluster } from '../../layers/cluster.js';
-import type { Channel, Peer } from '../../layers/link/router.js';
-import type { Epoch } from '../../layers/record/system-tables.js';
 import type { Timer } from '../../base/timers.js';
 import { LOCK_LIMITS } from '../../base/limits.js';
-import { Answers } from './answers.js';
 import { ClaimTable } from './claim-table.js';
-import { BatchSender, RESUME_MS } from './batch-sender.js';
+import type { Linked, MasterLink } from './master-link.js';
+import type { MasterLinks } from './master-links.js';
 import { grantedAs, writes, type Mode, type ModeSet } from './modes.js';
-import { PaddingSender } from './padding-sender.js';
+import { OwnClaim } from './own-claim.js';
 import {
   BLOCKING,
   CREDIT,
@@ -30,124 +28,45 @@ import {
   GRANTED,
   HOLDS,
   LOWER,
-  PARTING,
   PEEK,
   QUEUED,
   RECALL,
   REFUSED,
   RELEASE,
-  REPORTED,
-  TO_COORDINATOR,
   type CoordinatorOp,
-  type LockMessage,
-  type MemberOp,
   type Op,
-  type Suspect,
-  type Terms,
 } from './wire.js';
 
-/** The goodbye does not wait for room in the stream, short of breaking it. */
-const PARTING_BACKLOG_BYTES = 16 * LOCK_LIMITS.backlogBytes;
-
-/** What the engine keeps of a claim, which is all that a new coordinator needs. */
-class OwnClaim {
-  held: Mode | undefined = undefined;
-  ticket = 0;
-  position = 0;
-  token = 0;
-  grantedAtMs = 0;
-  version = 0;
-  value: Uint8Array | null = null;
-  suspect: Suspect = null;
-
-  constructor(
-    readonly id: number,
-    readonly key: string,
-    public wanted: Mode | undefined,
-    public terms: Terms | null,
-    readonly slot: number,
-  ) {}
-}
-
-/** One incarnation's locks in its engine. It answers the coordinator alone, whatever the application is doing. */
-export class Agent {
-  readonly #claims = new ClaimTable<OwnClaim>();
+/** One incarnation's locks in its engine. It answers their masters alone, whatever the application is doing. */
+export class Agent implements Linked {
+  readonly claims = new ClaimTable<OwnClaim>();
+  readonly links: MasterLinks;
+  highestToken = 0;
   readonly #slots = new Slots();
-  #epoch: Epoch | undefined;
-  #sender: BatchSender<MemberOp> | undefined;
-  /** The claims that the coordinator has yet to hear of. New ones join them at the end. */
-  #unreported: Iterator<OwnClaim> | undefined;
-  #afterReport: (() => void)[] = [];
-  readonly #answers: Answers;
-  #reportedAtMs = -Infinity;
-  #highestToken = 0;
   #events: EngineOp[] = [];
   #uncredited = 0;
 
   constructor(
     readonly incarnation: number,
     private readonly cluster: Cluster,
-    private readonly channel: Channel<LockMessage>,
+    link: (agent: Linked) => MasterLinks,
     private readonly emit: (event: LockEvent) => void,
     private readonly flushing: Timer,
   ) {
-    this.#answers = new Answers(cluster.kernel, (answer) => this.#sender?.add(answer));
-  }
-
-  /** Starts the report, once for each epoch and session. From here on, nothing of an earlier epoch counts. */
-  reportTo(epoch: Epoch): void {
-    if (epoch.number === this.#epoch?.number) return;
-    const wrap = (ops: MemberOp[]): LockMessage => [TO_COORDINATOR, epoch.number, this.incarnation, ops];
-    this.#epoch = epoch;
-    const route = [this.cluster.router, this.channel, epoch.boot, wrap] as const;
-    const member = { claimCount: () => this.#claims.size, refuse: (id: number) => this.#follow([REFUSED, id, 0, 0]) };
-    this.#sender = epoch.revision === undefined ? new PaddingSender(member, ...route) : new BatchSender(...route);
-    this.#answers.clear();
-    this.#afterReport = [];
-    this.#unreported = this.#claims.values();
-    this.#reportedAtMs = -Infinity;
-    this.flushing.soon();
-  }
-
-  onClosed({ boot }: Peer): void {
-    if (boot !== this.#epoch?.boot) return;
-    this.#epoch = this.#sender = this.#unreported = undefined;
-    this.#answers.clear();
-    this.flushing.soon();
+    this.links = link(this);
   }
 
   command(body: LockCommand[1]): void {
     if ('byteLength' in body) return void this.#slots.addPage(body);
-    if ('issued' in body) return this.#answers.countIn(body.issued);
+    if ('issued' in body) return this.links.answers.countIn(body.issued);
     for (const op of body) this.#obey(op);
-    this.#answers.obeyed(body.length);
+    this.links.answers.obeyed(body.length);
     this.#uncredited += body.length;
     this.flushing.soon();
   }
 
-  /** Runs an action once the present coordinator has been sent every claim so far; never if its epoch ends first. */
-  afterClaims(action: () => void): void {
-    if (this.#unreported) this.#afterReport.push(action);
-    else this.#sender?.addEntry(action);
-    this.flushing.soon();
-  }
-
-  receive(from: Peer, epoch: number, ops: readonly CoordinatorOp[]): void {
-    if (epoch !== this.#epoch?.number || from.boot !== this.#epoch.boot) {
-      return this.cluster.kernel.count('lock_batches_stale');
-    }
-    const sender = this.#sender;
-    for (const op of ops) this.#follow(sender instanceof PaddingSender ? sender.translate(op) : op);
-    this.flushing.soon();
-  }
-
   flush(): void {
-    const { kernel } = this.cluster;
-    this.#answers.flush();
-    this.flushing.by(this.#answers.dueMs);
-    if (this.#unreported && this.#sender?.flush() && kernel.nowMs > this.#reportedAtMs) this.#report(this.#unreported);
-    const sent = this.#sender?.flush() ?? true;
-    if (!sent || this.#unreported) this.flushing.by(kernel.nowMs + RESUME_MS);
+    const sent = this.links.flush();
     if (sent && this.#uncredited >= LOCK_LIMITS.uncreditedOps / 4) {
       this.#events.push([CREDIT, this.#uncredited]);
       this.#uncredited = 0;
@@ -160,7 +79,7 @@ export class Agent {
   /** The incarnation is over. What is merely cached was released cleanly; a writer that still holds was not. */
   part(): void {
     let finished = true;
-    for (const claim of this.#claims.values()) {
+    for (const claim of this.claims.values()) {
       if (claim.held === undefined || !writes(claim.held)) continue;
       if (claim.slot !== NO_SLOT && this.#slots.seize(claim.slot)) this.#giveUp(claim, claim.held);
       else finished = false;
@@ -169,49 +88,52 @@ export class Agent {
   }
 
   #sayParting(finished: boolean): void {
-    this.#sender?.add([PARTING, finished]);
-    this.#sender?.flush(PARTING_BACKLOG_BYTES);
-    this.#claims.clear();
-    this.#sender = this.#unreported = undefined;
+    this.links.part(finished);
+    this.claims.clear();
   }
 
   #obey(op: ApplicationOp): void {
     switch (op[0]) {
-      case REQUEST:
-        this.#claims.add(new OwnClaim(op[1], op[2], op[3], op[4], op[5]));
-        if (!this.#unreported) this.#sender?.add([ACQUIRE, op[1], op[2], op[3], op[4], 0]);
-        return;
+      case REQUEST: {
+        const claim = new OwnClaim(op[1], op[2], op[3], op[4], op[5]);
+        this.claims.add(claim);
+        return this.links.of(claim).request(claim, [ACQUIRE, op[1], op[2], op[3], op[4], 0]);
+      }
       case RELEASE:
         return this.#release(op);
       case CONVERT: {
-        const claim = this.#claims.get(op[1]);
+        const claim = this.claims.get(op[1]);
         if (!claim) return;
         [, , claim.ticket, claim.wanted, claim.position] = op;
-        return this.#sender?.add(op);
+        return this.links.of(claim).send(op);
       }
       case LOWER:
         return this.#lower(op);
       case PUBLISHED: {
-        const claim = this.#claims.get(op[1]);
+        const claim = this.claims.get(op[1]);
         if (claim) claim.value = op[2];
         return;
       }
-      case EXPLAIN:
-        return this.#sender?.add(op);
+      case EXPLAIN: {
+        const claim = this.claims.get(op[1]);
+        return claim && this.links.of(claim).send(op);
+      }
       case RELEASED_ALL:
         return this.#sayParting(true);
     }
   }
 
   #release(op: Op<typeof RELEASE>): void {
-    if (!this.#claims.delete(op[1])) return;
-    this.#highestToken = Math.max(this.#highestToken, op[2]);
-    this.#sender?.add(op);
+    const claim = this.claims.get(op[1]);
+    if (!claim) return;
+    this.claims.delete(claim.id);
+    this.highestToken = Math.max(this.highestToken, op[2]);
+    this.links.of(claim).send(op);
   }
 
   #lower(op: Op<typeof LOWER>): void {
     const [, id, mode, token, legacy] = op;
-    const claim = this.#claims.get(id);
+    const claim = this.claims.get(id);
     if (claim?.held === undefined) return;
     if (writes(claim.held)) claim.version = Math.max(claim.token, token);
     if (legacy !== null) claim.suspect = null;
@@ -219,16 +141,26 @@ export class Agent {
     claim.held = mode;
     claim.terms = op[5] ?? claim.terms;
     claim.wanted = undefined;
-    this.#highestToken = Math.max(this.#highestToken, token);
-    this.#sender?.add(op);
+    this.highestToken = Math.max(this.highestToken, token);
+    this.links.of(claim).send(op);
   }
 
-  #follow(op: CoordinatorOp): void {
-    if (op[0] === PEEK) return this.#answers.addWhenCurrent(() => this.#peek(op[1]));
-    if (op[0] === RECALL && op[2] === 0) return this.#answers.addWhenCurrent(() => [ANSWER, this.#recall(op[1], 0)]);
-    if (op[0] === RECALL) return this.#answers.add([ANSWER, this.#recall(op[1], op[2])]);
-    if (op[0] === BLOCKED) return void this.#events.push(op);
-    const claim = this.#claims.get(op[1]);
+  report(claim: OwnClaim, link: MasterLink): void {
+    const { id, key, held, wanted, terms, token, version, value, suspect, ticket, position } = claim;
+    if (held !== undefined) link.send([HOLDS, id, key, held, terms, token, version, value, suspect]);
+    if (wanted === undefined) return;
+    link.send(
+      held === undefined ? [ACQUIRE, id, key, wanted, terms, position] : [CONVERT, id, ticket, wanted, position],
+    );
+  }
+
+  follow(op: CoordinatorOp, link: MasterLink): void {
+    if (op[0] === PEEK) return link.answerWhenCurrent(() => this.#peek(link.claim(op[1])));
+    if (op[0] === RECALL && op[2] === 0)
+      return link.answerWhenCurrent(() => [ANSWER, this.#recall(link.claim(op[1]), 0)]);
+    const claim = link.claim(op[1]);
+    if (op[0] === RECALL) return link.answer([ANSWER, this.#recall(claim, op[2])]);
+    if (op[0] === BLOCKED) return void (claim && this.#events.push(op));
     // The application may have given up the wait that this answers.
     if (claim?.wanted === undefined || claim.ticket !== op[2]) return;
     switch (op[0]) {
@@ -245,15 +177,14 @@ export class Agent {
         claim.suspect = op[6];
         break;
       case REFUSED:
-        if (claim.held === undefined) this.#claims.delete(claim.id);
+        if (claim.held === undefined) this.claims.delete(claim.id);
         break;
     }
     claim.wanted = undefined;
     this.#events.push(op);
   }
 
-  #peek(id: number): Op<typeof ANSWER> {
-    const claim = this.#claims.get(id);
+  #peek(claim: OwnClaim | undefined): Op<typeof ANSWER> {
     if (!claim || (claim.slot !== NO_SLOT && this.#slots.isIdle(claim.slot))) return [ANSWER, false];
     if (claim.held === undefined) return [ANSWER, true];
     const sinceMs = Math.max(
@@ -264,10 +195,9 @@ export class Agent {
   }
 
   /** Says whether the claim stays. */
-  #recall(id: number, wanted: ModeSet): boolean {
-    const claim = this.#claims.get(id);
+  #recall(claim: OwnClaim | undefined, wanted: ModeSet): boolean {
     if (!claim) return false;
-    const { slot, held } = claim;
+    const { id, slot, held } = claim;
     if (held === undefined) return true;
     if (slot !== NO_SLOT && (wanted === 0 ? this.#slots.seize(slot) : this.#slots.recall(slot))) {
       this.#giveUp(claim, held);
@@ -280,25 +210,5 @@ export class Agent {
   #giveUp({ id, slot }: OwnClaim, held: Mode): void {
     this.#release([RELEASE, id, this.#slots.tokenOf(slot), writes(held) ? (this.#slots.valueOf(slot) ?? true) : null]);
     this.#events.push([UNCACHED, id]);
-  }
-
-  #report(claims: Iterator<OwnClaim>): void {
-    this.#reportedAtMs = this.cluster.kernel.nowMs;
-    for (let count = 0; count < LOCK_LIMITS.sliceClaims; count++) {
-      const next = claims.next();
-      if (next.done) {
-        // A cached claim may have counted on under this epoch's ceiling, and been released before there was contact.
-        this.#sender?.add([REPORTED, this.#highestToken]);
-        this.#unreported = undefined;
-        for (const action of this.#afterReport.splice(0)) this.afterClaims(action);
-        return;
-      }
-      const { id, key, held, wanted, terms, token, version, value, suspect, ticket, position } = next.value;
-      if (held !== undefined) this.#sender?.add([HOLDS, id, key, held, terms, token, version, value, suspect]);
-      if (wanted === undefined) continue;
-      this.#sender?.add(
-        held === undefined ? [ACQUIRE, id, key, wanted, terms, position] : [CONVERT, id, ticket, wanted, position],
-      );
-    }
   }
 }

@@ -5,6 +5,8 @@ import type { Channel } from '../../layers/link/router.js';
 import { Agent } from './agent.js';
 import { SlicedTasks } from './sliced-tasks.js';
 import { LockEpoch, UNBLEMISHED } from './lock-epoch.js';
+import type { Linked } from './master-link.js';
+import { MasterLinks } from './master-links.js';
 import { LOCKS_PORT, type LockCommand, type LockEvent } from './port.js';
 import { Queries } from './queries.js';
 import { isLockMessage, TO_COORDINATOR, type LockMessage } from './wire.js';
@@ -24,24 +26,25 @@ export function serveLocks(cluster: Cluster): void {
     } else if (message[0] === TO_COORDINATOR) {
       if (message[1] === epoch?.number) epoch.receive(from, message[2], message[3]);
     } else if (message[2] === agent?.incarnation) {
-      agent.receive(from, message[1], message[3]);
+      agent.links.receive(from, message[1], message[3]);
     } else {
       kernel.count('lock_batches_stale');
     }
   });
 
   const agentFlushing = kernel.timer(() => agent?.flush());
-  const queries = new Queries(cluster, channel, (action) => (agent ? agent.afterClaims(action) : action()));
+  const queries = new Queries(cluster, channel, (action) => (agent ? agent.links.afterClaims(action) : action()));
   const emit = kernel.port<LockEvent>(LOCKS_PORT, ([incarnation, body]: LockCommand) => {
     if (incarnation === agent?.incarnation) agent.command(body);
   });
-  const report = (): void => member.contact && agent?.reportTo(member.contact);
+  const report = (): void => member.contact && agent?.links.reportTo(member.contact);
   signals.on('contact', () => {
     report();
     queries.restart();
   });
   signals.on('joined', () => {
-    agent = member.incarnation && new Agent(member.incarnation.id, cluster, channel, emit, agentFlushing);
+    const link = (linked: Linked): MasterLinks => new MasterLinks(cluster, channel, agentFlushing, linked);
+    agent = member.incarnation && new Agent(member.incarnation.id, cluster, link, emit, agentFlushing);
     report();
   });
   signals.on('left', () => {
@@ -66,7 +69,7 @@ export function serveLocks(cluster: Cluster): void {
   roster.addLaggards(() => epoch?.laggards() ?? []);
 
   signals.on('closed', (peer) => {
-    agent?.onClosed(peer);
+    agent?.links.onClosed(peer);
     epoch?.onClosed(peer);
   });
 }

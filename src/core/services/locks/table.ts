@@ -156,6 +156,12 @@ export class LockTable<Owner extends Claimant> {
     this.remove(claim, this.tokens.last);
   }
 
+  /** The name has moved to another master. Its claims are cut loose one by one, and nothing more is decided for them. */
+  forget(resource: Resource<Owner>): void {
+    this.resources.delete(resource.key);
+    this.#dormant.delete(resource);
+  }
+
   /** With `hasPast`, an earlier epoch knew the name. */
   #attach(claim: Claim<Owner>, hasPast: boolean): Resource<Owner> {
     if (claim.resource) return claim.resource;
