@@ -2,43 +2,59 @@
 import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { nowMs } from './figures.mjs';
-import { etcdLocker, redisLocker } from './lockers.mjs';
+import { connectEtcd, connectPostgres, connectRedis } from './peer-clients.mjs';
 import * as workloads from './workloads.mjs';
 
-let acquire;
+let library;
+/** What the workloads call. */
+let system;
 let node;
 const kept = [];
 const departures = [];
 
 const commands = {
-  redis: async (settings) => void (acquire = await redisLocker(settings)),
-  etcd: async (settings) => void (acquire = await etcdLocker(settings)),
+  redis: async (settings) => void (system = await connectRedis(settings)),
+  postgres: async (settings) => void (system = await connectPostgres(settings)),
+  etcd: async (settings) => void (system = await connectEtcd(settings)),
+  load: async (url) => void (library = await import(url)),
 
-  async saclm({ library, options }) {
-    const { startNode } = await import(library);
+  async saclm(options) {
     const fromMs = nowMs();
-    node = await startNode(options);
+    node = await library.startNode(options);
     const startMs = nowMs() - fromMs;
-    acquire = (name) => node.locks.acquire(name);
+    system = {
+      acquire: (name) => node.locks.acquire(name),
+      set: (key, value) => node.store.set(key, value),
+      get: (key) => node.store.get(key),
+    };
     node.on('left', (reason) => departures.push({ reason, atMs: nowMs() }));
     return { startMs };
   },
 
+  /** Gives the time from `startNode` to a lock. */
+  async firstLock(options) {
+    const fromMs = nowMs();
+    await commands.saclm(options);
+    return (await commands.hold(`first/${process.pid}`)) - fromMs;
+  },
+
+  leave: () => node.leave(),
+
   async members(count) {
     await node.ready();
     while (node.view?.members.length !== count || !node.status().coordinator) await sleep(10);
-    return node.status().coordinator;
+    return node.status();
   },
 
   async work({ workload, startAtMs, ...input }) {
     await sleep(startAtMs - nowMs());
     const startedAtMs = nowMs();
-    return { startedAtMs, ...(await workloads[workload](acquire, input, kept)) };
+    return { startedAtMs, ...(await workloads[workload](system, input, kept)) };
   },
 
   /** Gives the time of the grant. */
   async hold(name) {
-    kept.push(await acquire(name));
+    kept.push(await system.acquire(name));
     return nowMs();
   },
 

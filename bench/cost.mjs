@@ -10,6 +10,8 @@ export const FLOOD_COUNT = 100_000;
 /** V8 collects the garbage of a process's start about 8 s after it, once. */
 const SETTLE_MS = 12_000;
 const IDLE_MS = 10_000;
+/** How many new names are asked for after the coordinator's death. It may open some before others. */
+const NEW_NAMES = 64;
 
 /** Of the costliest node among five voters. */
 export async function measureIdle() {
@@ -42,13 +44,16 @@ async function measureHolding(count, { runs, durationMs }) {
   const { cyclesPerSecond } = await repeat(runs, () => runOnce(clients, 'cold', durationMs));
 
   const missed = callAll(holders, 'miss', coordinator.name);
-  await coordinator.kill();
   const killedAtMs = nowMs();
-  const takeoverMs = (await holders[0].call('hold', 'after the takeover')) - killedAtMs;
+  await coordinator.kill();
+  const grantedAtMs = await Promise.all(
+    Array.from({ length: NEW_NAMES }, (_, at) => holders[0].call('hold', `new/${at}`)),
+  );
+  const [firstGrantMs, lastGrantMs] = [Math.min, Math.max].map((pick) => pick(...grantedAtMs) - killedAtMs);
   await missed;
   const losses = await countLosses(holders);
   await stop();
-  return { count, cycleMs: 1000 / cyclesPerSecond, residentBytes, takeoverMs, losses };
+  return { count, cycleMs: 1000 / cyclesPerSecond, residentBytes, firstGrantMs, lastGrantMs, losses };
 }
 
 export async function measureHeld(settings) {

@@ -1,7 +1,18 @@
 // How long a lock, and the news, take to move after SIGKILL. Every system is at its defaults.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { median, nowMs, repeat } from './figures.mjs';
-import { callAll, DEFAULT_L_MS, startClients, startSaclm } from './systems.mjs';
+import { scratchFolder } from './processes.mjs';
+import {
+  callAll,
+  DEFAULT_L_MS,
+  killAll,
+  moveLast,
+  NAMES,
+  PEERS,
+  startClients,
+  startSaclm,
+  startSaclmProcess,
+} from './systems.mjs';
 
 /** How long the lock is held before the kill. A random part of a heartbeat is added. */
 const HELD_MS = 500;
@@ -22,33 +33,54 @@ async function killHolder(holder, waiter) {
   return { killedAtMs, movedMs };
 }
 
-async function killNode(ofCoordinator) {
-  const cluster = await startSaclm();
-  const [waiter, other, coordinator] = cluster.clients;
-  const [victim, bystander] = ofCoordinator ? [coordinator, other] : [other, coordinator];
+/** Of the three `clients`, the last has the special part. */
+async function killNode(clients, ofLast) {
+  const [waiter, other, last] = clients;
+  const [victim, bystander] = ofLast ? [last, other] : [other, last];
   const missed = callAll([waiter, bystander], 'miss', victim.name);
   const { killedAtMs, movedMs } = await killHolder(victim, waiter);
   const knownMs = Math.max(...(await missed)) - killedAtMs;
-  await cluster.stop();
+  await killAll(clients);
   return { movedMs, knownMs };
 }
 
+/** `clients` has the arbiter's host last. */
+async function startOnDirectory() {
+  const arbiter = { directory: scratchFolder() };
+  const clients = await Promise.all(NAMES.slice(0, 3).map(startSaclmProcess));
+  await Promise.all(clients.map((client) => client.call('saclm', { name: client.name, arbiter })));
+  const hosts = (await callAll(clients, 'members', clients.length)).map((status) => status.arbiter.host);
+  const host = hosts.find((name, at) => name === clients[at].name);
+  if (!host) throw new Error('No node says that it hosts the arbiter.');
+  moveLast(clients, host);
+  return clients;
+}
+
 /** The runs of a peer mostly wait, so they go side by side. */
-async function killPeersClients(system, settings, runs) {
-  const pairs = await Promise.all(Array.from({ length: runs }, () => startClients(system, settings, 2)));
+async function killPeersClients(peer, servers, runs) {
+  const settings = { ...servers, retryMs: peer === 'etcd' ? ETCD_RETRY_MS : undefined };
+  const pairs = await Promise.all(Array.from({ length: runs }, () => startClients(peer, settings, 2)));
   const results = await Promise.all(pairs.map(([holder, waiter]) => killHolder(holder, waiter)));
-  await Promise.all(pairs.map(([, waiter]) => waiter.kill()));
+  await killAll(pairs.flat());
   return { movedMs: median(results.map(({ movedMs }) => movedMs)) };
 }
 
-export async function measureCrashes({ redis, etcd }, { runs }) {
-  const saclm = await repeat(runs, () => killNode(false));
-  const saclmCoordinator = await repeat(runs, () => killNode(true));
-  if (!redis) return { saclm, saclmCoordinator };
-  const [one, redlock, onEtcd] = await Promise.all([
-    killPeersClients('redis', { host: redis.host, ports: redis.ports.slice(0, 1) }, runs),
-    killPeersClients('redis', { host: redis.host, ports: redis.ports }, runs),
-    killPeersClients('etcd', { urls: etcd.urls, retryMs: ETCD_RETRY_MS }, runs),
-  ]);
-  return { saclm, saclmCoordinator, redis: one, redlock, etcd: onEtcd };
+export async function measureCrashes({ peers, runs }) {
+  const killVoter = (ofCoordinator) => repeat(runs, async () => killNode((await startSaclm()).clients, ofCoordinator));
+  const results = { saclm: await killVoter(false), saclmCoordinator: await killVoter(true) };
+  const waiting = [];
+  for (const peer of peers) {
+    const servers = await PEERS[peer].start('loopback');
+    const killed = (count) => killPeersClients(peer, servers, count);
+    // PostgreSQL's milliseconds need a quiet machine. The others take seconds.
+    if (peer === 'postgres') results[peer] = await repeat(runs, () => killed(1));
+    else waiting.push(async () => (results[peer] = await killed(runs)));
+  }
+  await Promise.all(waiting.map((run) => run()));
+  return results;
+}
+
+export async function measureDirectoryCrashes({ runs }) {
+  const killMember = (ofHost) => repeat(runs, async () => killNode(await startOnDirectory(), ofHost));
+  return { guest: await killMember(false), host: await killMember(true) };
 }

@@ -1,22 +1,29 @@
-// The results as Markdown, for the terminal and for docs/reference/performance.md.
-import { readFileSync, writeFileSync } from 'node:fs';
-import { availableParallelism, cpus, release, totalmem, type } from 'node:os';
-import { join } from 'node:path';
+// The results as Markdown, for the terminal and for the manual.
 import { format, resolveConfig } from 'prettier';
-import { chart } from './chart.mjs';
 import { show } from './figures.mjs';
-import { comparisons, costs, SYSTEMS } from './targets.mjs';
+import { DELAY_MS } from './network.mjs';
+import { costs, figuresOf, kills, speeds, SYSTEMS } from './targets.mjs';
 
-const PAGE = join(import.meta.dirname, '../docs/reference/performance.md');
-const GENERATED = /(?<=<!-- results: written by the benchmark -->)[^]*(?=<!-- end of results -->)/;
-
-function table(head, rows) {
+export function table(head, rows) {
   return rows.length === 0
     ? ''
     : [head, head.map(() => '-'), ...rows].map((row) => `| ${row.join(' | ')} |`).join('\n');
 }
 
+export const cells = (figures) => Object.values(figures).map((figure) => (Number.isNaN(figure) ? '' : show(figure)));
+
+export async function formatted(parts) {
+  return format(parts.join('\n\n'), { ...(await resolveConfig(import.meta.filename)), parser: 'markdown' });
+}
+
 const verdict = (target) => (target ? `${target.wanted}: ${target.met ? 'met' : '**missed**'}` : '');
+
+function relaySentence({ udp, tcp }) {
+  return (
+    `A round trip through the relay took ${show(udp.medianMs)} ms over UDP and ${show(tcp.medianMs)} ms over TCP at the median,\n` +
+    `and ${show(udp.p99Ms)} ms and ${show(tcp.p99Ms)} ms at the 99th percentile.`
+  );
+}
 
 function floorSentence(floor) {
   const us = (key) => `${show(floor[key] * 1000)} µs`;
@@ -26,43 +33,38 @@ function floorSentence(floor) {
   );
 }
 
-function setting(versions) {
-  const { dependencies } = JSON.parse(readFileSync(join(import.meta.dirname, 'package.json'), 'utf8'));
-  const peers = versions ? Object.entries({ Redis: versions.redis, etcd: versions.etcd, ...dependencies }) : [];
-  const machine = `${availableParallelism()} cores of ${cpus()[0].model.trim()}, ${Math.round(totalmem() / 2 ** 30)} GiB`;
-  const software = [['Node.js', process.versions.node], ...peers].map((pair) => pair.join(' ')).join(', ');
-  return `Measured on ${machine}, ${type()} ${/[\d.]+/.exec(release())[0]}, with\n${software}.`;
+function settingSentence({ machine, versions, clients }) {
+  const software = Object.entries({ ...versions, ...clients }).map((pair) => pair.join(' '));
+  return `Measured on ${machine}, with\n${software.join(', ')}.`;
 }
 
 /** The manual has only the figures. The targets are for those who work on the library. */
-export async function markdown(results, { withTargets = true } = {}) {
-  const judged = (...cells) => (withTargets ? cells : []);
-  const compared = comparisons(results).map(({ work, unit, figures, target }) => [
-    `${work} (${unit})`,
-    ...Object.values(figures).map((figure) => (Number.isNaN(figure) ? '' : show(figure))),
-    ...judged(target?.reached ?? '', verdict(target)),
-  ]);
-  const parts = [
-    table(['work', ...Object.values(SYSTEMS), ...judged('saclm reaches', 'target')], compared),
-    results.floor ? floorSentence(results.floor) : '',
+export function markdown(results, { withTargets = true } = {}) {
+  const { rows } = results;
+  const judged = (...some) => (withTargets ? some : []);
+  const compared = (title, lines) =>
+    table(
+      [title, ...Object.values(SYSTEMS), ...judged('saclm reaches', 'target')],
+      lines.map(({ work, unit, figures, target }) => [
+        `${work} (${unit})`,
+        ...cells(figures),
+        ...judged(target?.reached ?? '', verdict(target)),
+      ]),
+    );
+  const sentence = (key, say) => (figuresOf(rows, key) ? say(rows[key]) : '');
+  return formatted([
+    compared(`with ${DELAY_MS} ms each way`, speeds(rows, 'delayed')),
+    sentence('relay', relaySentence),
+    compared('on loopback', speeds(rows, 'loopback')),
+    sentence('floor', floorSentence),
+    compared('after SIGKILL', kills(rows)),
     table(
       ['cost', 'measured', ...judged('target')],
-      costs(results).map(({ what, measured, target }) => [what, measured, ...judged(verdict(target))]),
+      costs(rows).map(({ what, measured, target }) => [what, measured, ...judged(verdict(target))]),
     ),
-    setting(results.versions),
-  ];
-  return format(parts.join('\n\n'), { ...(await resolveConfig(PAGE)), parser: 'markdown' });
-}
-
-export function missesTarget(results) {
-  return [...comparisons(results), ...costs(results)].some(({ target }) => target?.met === false);
-}
-
-export async function writeDocs(results) {
-  const text = `\n\n${await markdown(results, { withTargets: false })}\n`;
-  writeFileSync(
-    PAGE,
-    readFileSync(PAGE, 'utf8').replace(GENERATED, () => text),
-  );
-  writeFileSync(PAGE.replace(/md$/, 'svg'), chart(comparisons(results)));
+    ...Object.entries(rows).map(([key, { failure }]) =>
+      failure ? `**${key} failed:** ${failure.split('\n')[0]}` : '',
+    ),
+    settingSentence(results),
+  ]);
 }

@@ -1,77 +1,56 @@
-// Measures saclm beside Redis and etcd. docs/reference/performance.md describes the method.
-import { parseArgs } from 'node:util';
-import { measureFullStore, measureHeld, measureIdle, measureOverload } from './cost.mjs';
-import { measureCrashes } from './crashes.mjs';
-import { measureFloor } from './floor.mjs';
-import { kill } from './processes.mjs';
-import { markdown, missesTarget, writeDocs } from './report.mjs';
-import { measureSpeed, SPEED_ROWS } from './speed.mjs';
-import { preparePeers, startEtcd, startRedis } from './systems.mjs';
-
-const COST_ROWS = { idle: measureIdle, held: measureHeld, overload: measureOverload, store: measureFullStore };
-const ROWS = [...Object.keys(SPEED_ROWS), 'crashes', ...Object.keys(COST_ROWS)];
-const USAGE = `Usage: npm run bench -- [row...] [flags]
-Rows (all by default): ${ROWS.join(', ')}
-  --seconds N   the length of one run (1)
-  --runs N      how many runs a median is taken of (3)
-  --no-peers    measure saclm alone
-  --json        print every figure, with the clients' CPU time for a cycle
-  --docs        write a whole run into docs/reference/performance.md and its chart
-The exit code is 1 if holds overlap or a target is missed.`;
-
-function parseFlags() {
-  const flag = { type: 'boolean', default: false };
-  const { values, positionals } = parseArgs({
-    allowPositionals: true,
-    options: {
-      seconds: { type: 'string', default: '1' },
-      runs: { type: 'string', default: '3' },
-      ...{ 'no-peers': flag, json: flag, docs: flag, help: flag },
-    },
-  });
-  const [durationMs, runs] = [Number(values.seconds) * 1000, Number(values.runs)];
-  const unknown = positionals.find((row) => !ROWS.includes(row));
-  if (unknown !== undefined) throw new Error(`There is no row '${unknown}'.`);
-  if (!(durationMs > 0 && durationMs < Infinity)) throw new Error('--seconds takes a number above zero.');
-  if (!(Number.isInteger(runs) && runs > 0)) throw new Error('--runs takes a whole number above zero.');
-  if (values.docs && (positionals.length > 0 || values['no-peers']))
-    throw new Error('--docs needs every row and peer.');
-  return { ...values, durationMs, runs, rows: positionals.length > 0 ? positionals : ROWS };
-}
-
-function announce(what, measuring) {
-  console.error(`Measuring ${what}…`);
-  return measuring;
-}
-
-async function measure(flags) {
-  const { rows } = flags;
-  const speedRows = rows.filter((row) => row in SPEED_ROWS);
-  const withPeers = !flags['no-peers'] && rows.some((row) => !(row in COST_ROWS));
-  const results = { versions: withPeers ? preparePeers() : undefined };
-  const peers = withPeers ? { redis: await startRedis(), etcd: await startEtcd() } : {};
-  if (rows.includes('cold')) results.floor = await announce('the floor', measureFloor(flags));
-  if (speedRows.length > 0) {
-    Object.assign(results, await announce(speedRows.join(', '), measureSpeed(speedRows, peers, flags)));
-  }
-  if (rows.includes('crashes')) results.crashes = await announce('crashes', measureCrashes(peers, flags));
-  await Promise.all(Object.values(peers).flatMap(({ servers }) => servers.map(kill)));
-  for (const row of rows) if (row in COST_ROWS) results[row] = await announce(row, COST_ROWS[row](flags));
-  return results;
-}
+// Measures saclm beside PostgreSQL, Redis and etcd. docs/reference/performance.md describes the method.
+import { writeFileSync } from 'node:fs';
+import { writeDocs } from './docs.mjs';
+import { nowMs, show } from './figures.mjs';
+import { parseFlags, USAGE } from './flags.mjs';
+import { markdown } from './report.mjs';
+import { addRow, emptyResults, readResults } from './results.mjs';
+import { measure, plan } from './rows.mjs';
+import { versions } from './servers.mjs';
+import { missesTarget } from './targets.mjs';
 
 let flags;
+let results = emptyResults();
+const json = () => JSON.stringify(results, undefined, 2);
+const save = () => flags.save && writeFileSync(flags.save, json());
 try {
-  flags = parseFlags();
+  flags = parseFlags(process.argv.slice(2));
+  if (flags.help) {
+    console.log(USAGE);
+    process.exit(0);
+  }
+  if (flags.from) {
+    const { machine } = results;
+    results = readResults(flags.from);
+    if (flags.rows.length > 0 && results.machine !== machine) {
+      throw new Error(
+        `${flags.from} was measured on another machine (${results.machine}), so no row can be added here.`,
+      );
+    }
+  }
+  if (flags.rows.length === 0) save();
 } catch (error) {
   console.error(`${error.message}\n\n${USAGE}`);
   process.exit(2);
 }
-if (flags.help) {
-  console.log(USAGE);
-} else {
-  const results = await measure(flags);
-  console.log(flags.json ? JSON.stringify(results, undefined, 2) : await markdown(results));
-  if (flags.docs) await writeDocs(results);
-  process.exitCode = missesTarget(results) ? 1 : 0;
+
+let hasFailed = false;
+let fromMs = nowMs();
+for await (const [key, figures] of measure(plan(flags.rows, flags.networks), flags)) {
+  console.error(`${key}: ${figures.failure ? `FAILED. ${figures.failure}` : `${show((nowMs() - fromMs) / 1000)} s`}`);
+  fromMs = nowMs();
+  hasFailed ||= 'failure' in figures;
+  addRow(results, key, figures);
+  Object.assign(results.versions, versions);
+  save();
 }
+console.log(flags.json ? json() : await markdown(results));
+try {
+  if (flags.docs) await writeDocs(results);
+} catch (error) {
+  console.error(error.message);
+  hasFailed = true;
+}
+hasFailed ||= Object.values(results.rows).some(({ failure }) => failure);
+// A row that was given up may still have sockets or timers.
+process.stdout.write('', () => process.exit(hasFailed || missesTarget(results.rows) ? 1 : 0));

@@ -1,118 +1,102 @@
-// The four rows of speed. Systems take turns within each run, so that a slow minute of the machine hits them alike.
-import { medians, quantile, sum } from './figures.mjs';
-import { callAll, startClients, startSaclm, work } from './systems.mjs';
-import { ARRIVALS_MS } from './workloads.mjs';
+// The rows of speed. Systems take turns within each run, so that a slow minute of the machine hits them alike.
+import { contend } from './contention.mjs';
+import { medians, sum } from './figures.mjs';
+import { callAll, PEERS, startClients, startSaclm, work } from './systems.mjs';
 
-/** `warmUp` is in runs. Where a cycle is slow, V8 takes longer to see enough of them to optimize. */
-export const SPEED_ROWS = {
-  cold: { processes: 1, warmUp: 3, by: 'cyclesPerSecond' },
-  warm: { processes: 1, warmUp: 0.5, by: 'cyclesPerSecond' },
-  contended: { processes: 3, callers: 4, warmUp: 3, by: 'handoffsPerSecond' },
-  pipelined: { processes: 3, callers: 64, warmUp: 1, by: 'cyclesPerSecond' },
+/** In the first `processes` clients. Only the third of saclm's coordinates. */
+const loop = (workload, processes, callers) => async (clients, durationMs) => {
+  const results = await work(clients.slice(0, processes), workload, { durationMs, callers });
+  const all = (key) => results.map((result) => result[key]);
+  const cycles = sum(all('cycles'));
+  const cyclesPerSecond = (1000 * cycles) / (Math.max(...all('endedAtMs')) - Math.min(...all('startedAtMs')));
+  return { cycles, cyclesPerSecond, ...(workload === 'cold' && { acquireMs: results[0].acquireMs }) };
+};
+
+/** `warmUp` and `leadIn` are in runs. Where a cycle is slow, V8 takes longer to see enough of them to optimize. */
+const WORK = {
+  cold: { run: loop('cold', 1), warmUp: 1.5, leadIn: 0.2 },
+  warm: { run: loop('warm', 1), warmUp: 0.3, leadIn: 0.1 },
+  groups: { run: (clients, durationMs) => contend(clients, 'groups', durationMs), warmUp: 1, leadIn: 0 },
+  random: { run: (clients, durationMs) => contend(clients, 'random', durationMs), warmUp: 1, leadIn: 0 },
+  pipelined: { run: loop('pipelined', 3, 64), warmUp: 1, leadIn: 0.3 },
+  writer: { run: loop('write', 1, 1), warmUp: 1, leadIn: 0.1 },
+  writers: { run: loop('write', 2, 32), warmUp: 1, leadIn: 0.2 },
+  reads: { run: loop('read', 1, 1), warmUp: 1, leadIn: 0.1 },
 };
 
 const RETRY_MS = 1;
 /** Far more than a node caches of names that never return, so that from here on each new name also costs the release of an old one. */
 const NAMES_TO_FILL_CACHE = 30_000;
 /** Before the first row, in runs. etcd's client takes thousands of calls to reach its speed. */
-const WARM_UP = { etcd: 8, other: 1 };
-/** Before each timed run, in runs. */
-const LEAD_IN = 1;
-
-let lastContest = 0;
-
-/** Throws if two holds overlap. The figures are of the time in which all callers had arrived. */
-export function judgeHolds(holdsByProcess, countedFromMs, endedAtMs) {
-  const holds = holdsByProcess.flatMap((flat, process) =>
-    Array.from({ length: flat.length / 4 }, (_, at) => {
-      const [caller, askedAtMs, fromMs, untilMs] = flat.subarray(4 * at, 4 * at + 4);
-      return { process, caller: `${process}/${caller}`, waitMs: fromMs - askedAtMs, fromMs, untilMs };
-    }),
-  );
-  holds.sort((one, other) => one.fromMs - other.fromMs);
-  const shares = new Map();
-  const waitsMs = [];
-  let handoffs = 0;
-  holds.forEach((hold, at) => {
-    const before = holds[at - 1];
-    if (before?.untilMs > hold.fromMs) throw new Error(`Callers ${before.caller} and ${hold.caller} held at once.`);
-    const counts = hold.fromMs >= countedFromMs;
-    shares.set(hold.caller, (shares.get(hold.caller) ?? 0) + Number(counts));
-    if (!counts) return;
-    waitsMs.push(hold.waitMs);
-    if (before && before.process !== hold.process) handoffs++;
-  });
-  const seconds = (endedAtMs - countedFromMs) / 1000;
-  return {
-    cyclesPerSecond: waitsMs.length / seconds,
-    handoffsPerSecond: handoffs / seconds,
-    p99WaitMs: quantile(waitsMs, 0.99),
-    leastShare: Math.min(...shares.values()) / Math.max(...shares.values()),
-  };
-}
+const FIRST_WARM_UP = { etcd: 5, other: 1 };
+const FIRST_CALLERS = 16;
 
 export async function runOnce(clients, row, durationMs) {
-  const { processes, callers } = SPEED_ROWS[row];
   const cpuBeforeMs = sum(await callAll(clients, 'cpuMs'));
-  const name = `contest/${++lastContest}`;
-  const results = await work(clients.slice(0, processes), row, { durationMs, callers, name });
+  const { cycles, ...figures } = await WORK[row].run(clients, durationMs);
   const cpuMs = sum(await callAll(clients, 'cpuMs')) - cpuBeforeMs;
-  const all = (key) => results.map((result) => result[key]);
-  const [fromMs, untilMs] = [Math.min(...all('startedAtMs')), Math.max(...all('endedAtMs'))];
-  const cycles = sum(all('cycles'));
-  return {
-    cyclesPerSecond: (1000 * cycles) / (untilMs - fromMs),
-    clientCpuUsPerCycle: (1000 * cpuMs) / cycles,
-    ...(row === 'cold' && { acquireMs: results[0].acquireMs }),
-    ...(row === 'contended' && judgeHolds(all('holds'), fromMs + 2 * ARRIVALS_MS, untilMs)),
-  };
+  return { ...figures, clientCpuUsPerCycle: (1000 * cpuMs) / cycles };
 }
 
 export async function fillCaches(clients) {
   await work(clients, 'pipelined', { durationMs: Infinity, callers: 64, most: NAMES_TO_FILL_CACHE });
 }
 
-async function startEntrants({ redis, etcd }) {
-  const { clients } = await startSaclm();
+const firstWarmUpMs = (system, durationMs) => durationMs * (FIRST_WARM_UP[system] ?? FIRST_WARM_UP.other);
+
+/** saclm and the chosen peers, ready for the rows of locks. Redis's client has two settings, and so two sets of processes. */
+export async function startLockers({ network, peers, durationMs }) {
+  const { clients } = await startSaclm({ network });
   await fillCaches(clients);
-  const entrants = [{ system: 'saclm', clients }];
-  for (const [system, servers] of redis ? Object.entries({ redis: 1, redlock: 3 }) : []) {
-    for (const autoPipelining of [false, true]) {
-      const settings = { host: redis.host, ports: redis.ports.slice(0, servers), autoPipelining, retryMs: RETRY_MS };
-      entrants.push({ system, clients: await startClients('redis', settings) });
+  const systems = { saclm: [clients] };
+  for (const peer of peers) {
+    const settings = { ...(await PEERS[peer].start(network)), retryMs: RETRY_MS };
+    systems[peer] = [];
+    for (const autoPipelining of PEERS[peer].command === 'redis' ? [false, true] : [undefined]) {
+      const clients = await startClients(peer, { ...settings, autoPipelining });
+      await work(clients, 'pipelined', { durationMs: firstWarmUpMs(peer, durationMs), callers: FIRST_CALLERS });
+      systems[peer].push(clients);
     }
   }
-  if (etcd)
-    entrants.push({ system: 'etcd', clients: await startClients('etcd', { urls: etcd.urls, retryMs: RETRY_MS }) });
-  return entrants;
+  return systems;
 }
 
-/** Gives, by row and system, the medians of the system's best setting. */
-export async function measureSpeed(rows, peers, { runs, durationMs }) {
-  const entrants = await startEntrants(peers);
-  for (const { system, clients } of entrants) {
-    await runOnce(clients, 'pipelined', durationMs * (WARM_UP[system] ?? WARM_UP.other));
+/** saclm and etcd, ready for the rows of the store. */
+export async function startStores({ network, peers, durationMs }) {
+  const systems = { saclm: [(await startSaclm({ network, hasDisks: true })).clients] };
+  if (peers.includes('etcd')) systems.etcd = [await startClients('etcd', await PEERS.etcd.start(network), 2)];
+  for (const [system, [clients]] of Object.entries(systems)) {
+    const input = { durationMs: firstWarmUpMs(system, durationMs) / 2, callers: FIRST_CALLERS };
+    for (const workload of ['write', 'read']) await work(clients.slice(0, 2), workload, input);
   }
-  const results = {};
-  for (const row of rows) {
-    const taken = entrants.map(() => []);
-    const { by, warmUp } = SPEED_ROWS[row];
-    for (const { clients } of entrants) await runOnce(clients, row, durationMs * warmUp);
-    for (let run = 0; run < runs; run++) {
-      for (const [at, { clients }] of entrants.entries()) {
-        // While the others had their turns, V8 has given memory back, and getting it again is not the work.
-        await runOnce(clients, row, durationMs * LEAD_IN);
-        taken[at].push(await runOnce(clients, row, durationMs));
-      }
-    }
-    const best = (results[row] = {});
-    for (const [at, { system }] of entrants.entries()) {
-      const figures = medians(taken[at]);
-      if (!best[system] || figures[by] > best[system][by]) best[system] = figures;
+  return systems;
+}
+
+/** Warms each setting up, and gives the clients of the one that was faster in the second half of that. */
+async function fasterSetting(settings, row, warmUpMs) {
+  const rates = [];
+  for (const clients of settings) {
+    await runOnce(clients, row, warmUpMs / 2);
+    rates.push((await runOnce(clients, row, warmUpMs / 2)).cyclesPerSecond);
+  }
+  return settings[rates.indexOf(Math.max(...rates))];
+}
+
+/** Gives the medians by system. */
+export async function measureSpeed(row, systems, { runs, durationMs }) {
+  const { warmUp, leadIn } = WORK[row];
+  const entrants = [];
+  for (const [system, settings] of Object.entries(systems)) {
+    entrants.push({ system, clients: await fasterSetting(settings, row, durationMs * warmUp), taken: [] });
+  }
+  for (let run = 0; run < runs; run++) {
+    for (const { clients, taken } of entrants) {
+      // While the others had their turns, V8 has given memory back, and getting it again is not the work.
+      if (leadIn > 0) await runOnce(clients, row, durationMs * leadIn);
+      taken.push(await runOnce(clients, row, durationMs));
     }
   }
   const [departure] = (await callAll(entrants[0].clients, 'departures')).flat();
   if (departure) throw new Error(`A node lost its membership under load: ${departure.reason}.`);
-  await Promise.all(entrants.flatMap(({ clients }) => clients.map((client) => client.kill())));
-  return results;
+  return Object.fromEntries(entrants.map(({ system, taken }) => [system, medians(taken)]));
 }

@@ -1,74 +1,151 @@
-// Turns the results into lines of a table, each with the target that saclm is held to.
-import { FLOOD_COUNT } from './cost.mjs';
+// Turns the rows' figures into lines of tables, each with the target that saclm is held to.
+import { FLOOD_COUNT, HELD_COUNTS } from './cost.mjs';
 import { show } from './figures.mjs';
-import { DEFAULT_L_MS } from './systems.mjs';
+import { DEFAULT_L_MS, PEERS } from './systems.mjs';
 
-export const SYSTEMS = { saclm: 'saclm', redis: 'one Redis', redlock: 'Redlock', etcd: 'etcd' };
+export const SYSTEMS = {
+  saclm: 'saclm',
+  ...Object.fromEntries(Object.entries(PEERS).map(([peer, { title }]) => [peer, title])),
+};
 
 // A ratio is NaN when its peer was not run, and then there is no verdict.
 const target = (ratio, of, sign, bound, met) =>
-  Number.isNaN(ratio) ? undefined : { reached: `${show(ratio)}${of}`, wanted: `${sign} ${bound}`, met };
+  Number.isNaN(ratio) ? undefined : { reached: `${show(ratio)}${of}`, wanted: `${sign} ${show(bound)}`, met };
 const atLeast = (bound, ratio, of = '') => target(ratio, of, '≥', bound, ratio >= bound);
 const atMost = (bound, ratio, of = '') => target(ratio, of, '≤', bound, ratio <= bound);
 
-function line(work, unit, bySystem, key, judge, scale = 1) {
+/** Of the peers that were run. */
+function bestPeer(figures, best) {
+  const peers = Object.keys(PEERS).filter((peer) => !Number.isNaN(figures[peer]));
+  return peers.find((peer) => figures[peer] === best(...peers.map((one) => figures[one])));
+}
+
+const against = (peer, compare, bound, figures) => compare(bound, figures.saclm / figures[peer], ` × ${SYSTEMS[peer]}`);
+const overBest = (bound) => (figures) => against(bestPeer(figures, Math.max), atLeast, bound, figures);
+const underBest = (bound) => (figures) => against(bestPeer(figures, Math.min), atMost, bound, figures);
+const overRedlock = (bound) => (figures) => against('redlock', atLeast, bound, figures);
+const onBoth = (judge) => ({ delayed: judge, loopback: judge });
+
+const rate = (row, work, unit, targets) => ({ row, work, unit, key: 'cyclesPerSecond', ...targets });
+
+/** When delayed, a round has too few holds for shares to be even. */
+const contended = (row, work, delayedBound) => [
+  rate(row, work, 'holds/s', { delayed: overBest(delayedBound), loopback: overBest(1) }),
+  { row, work: `${work}, p99 wait`, unit: 'ms', key: 'p99WaitMs', loopback: underBest(1) },
+  { row, work: `${work}, handoffs`, unit: '% of holds', key: 'handoffShare', scale: 100 },
+  {
+    ...{ row, work: `${work}, least share`, unit: '% of the most', key: 'leastShare', scale: 100 },
+    ...{ only: 'loopback', loopback: ({ saclm }) => atLeast(95, saclm) },
+  },
+];
+
+const SPEED_LINES = [
+  rate('cold', 'cold', 'cycles/s', { delayed: overBest(1.7), loopback: overRedlock(1.3) }),
+  { row: 'cold', work: 'cold, median acquire', unit: 'µs', key: 'acquireMs', scale: 1000 },
+  rate('warm', 'warm', 'cycles/s', onBoth(overBest(100))),
+  ...contended('groups', 'contended in groups', 2.5),
+  ...contended('random', 'contended at random', 1.5),
+  rate('pipelined', 'pipelined', 'cycles/s', onBoth(overBest(2.5))),
+  rate('writer', 'store, one writer', 'writes/s', onBoth(overBest(2))),
+  rate('writers', 'store, 64 writers', 'writes/s', onBoth(overBest(2))),
+  rate('reads', 'store, one reader', 'reads/s', onBoth(overBest(2))),
+];
+
+/** A row's figures, unless it failed or was not run. */
+export const figuresOf = (rows, key) => (rows[key]?.failure ? undefined : rows[key]);
+
+function line({ work, unit, key, scale = 1 }, bySystem, judge) {
   const figures = Object.fromEntries(Object.keys(SYSTEMS).map((system) => [system, bySystem[system]?.[key] * scale]));
-  return { work, unit, figures, target: judge(figures) };
+  return { work, unit, figures, target: judge?.(figures) };
 }
 
-export function comparisons({ cold, warm, contended, pipelined, floor, crashes }) {
+export function speeds(rows, network) {
+  return SPEED_LINES.flatMap((details) => {
+    const bySystem = figuresOf(rows, `${details.row}/${network}`);
+    return bySystem && (details.only ?? network) === network ? [line(details, bySystem, details[network])] : [];
+  });
+}
+
+export function kills(rows) {
+  const [crashes, directory] = ['crashes', 'directory'].map((key) => figuresOf(rows, key));
   const lines = [];
-  const add = (...details) => lines.push(line(...details));
-  const overRedis = (bound, compare) => (of) => compare(bound, of.saclm / of.redis, ' × one Redis');
-  const inL = ({ saclm }) => atMost(1.1, saclm / DEFAULT_L_MS, ' L');
-  if (cold) {
-    add('cold', 'cycles/s', cold, 'cyclesPerSecond', (of) => atLeast(1.5, of.saclm / of.redlock, ' × Redlock'));
-    const overFloor = () => atMost(1.3, cold.saclm.acquireMs / floor.totalMs, ' × the floor');
-    add('cold, median acquire', 'µs', cold, 'acquireMs', overFloor, 1000);
-  }
-  if (warm) add('warm', 'cycles/s', warm, 'cyclesPerSecond', overRedis(100, atLeast));
-  if (contended) {
-    add('contended', 'handoffs/s', contended, 'handoffsPerSecond', overRedis(4, atLeast));
-    add('contended, all holds', 'holds/s', contended, 'cyclesPerSecond', () => undefined);
-    add('contended, p99 wait', 'ms', contended, 'p99WaitMs', overRedis(0.25, atMost));
-    add('contended, least share', '% of the most', contended, 'leastShare', (of) => atLeast(95, of.saclm), 100);
-  }
-  if (pipelined) add('pipelined', 'cycles/s', pipelined, 'cyclesPerSecond', overRedis(2.5, atLeast));
+  const add = (work, bySystem, judge, key = 'movedMs') => lines.push(line({ work, unit: 'ms', key }, bySystem, judge));
   if (crashes) {
+    const inL = ({ saclm }) => atMost(1.1, saclm / DEFAULT_L_MS, ' L');
     const { saclm, saclmCoordinator } = crashes;
-    const slower = { knownMs: Math.max(saclm.knownMs, saclmCoordinator.knownMs) };
-    add('holder killed', 'ms', crashes, 'movedMs', inL);
-    add('coordinating holder killed', 'ms', { saclm: saclmCoordinator }, 'movedMs', inL);
-    add('node killed, until all know', 'ms', { saclm: slower }, 'knownMs', inL);
+    add('holder killed', crashes, inL);
+    add('coordinating holder killed', { saclm: saclmCoordinator }, inL);
+    const knownMs = Math.max(saclm.knownMs, saclmCoordinator.knownMs);
+    add('node killed, until all know', { saclm: { knownMs } }, inL, 'knownMs');
+  }
+  if (directory) {
+    const atOnce = ({ saclm }) => atMost(100, saclm, ' ms');
+    add('holder killed, on a directory', { saclm: directory.guest }, atOnce);
+    add("holder killed, the directory's host", { saclm: directory.host }, atOnce);
   }
   return lines;
 }
 
-export function costs({ idle, held, overload, store }) {
-  const lines = [];
-  const add = (what, measured, verdict) => lines.push({ what, measured, target: verdict });
-  if (idle) {
-    add('idle node of five, CPU', `${show(idle.cpuPercent)}% of a core`, atMost(1, idle.cpuPercent));
-    add('idle node of five, memory', `${show(idle.addedMegabytes)} MB more`, atMost(30, idle.addedMegabytes));
-    add('`startNode`', `${show(idle.startMs)} ms`, atMost(100, idle.startMs));
-  }
-  const [none, ...some] = held ?? [];
-  if (none) add('no locks held, coordinator killed', `next grant after ${show(none.takeoverMs)} ms`);
-  for (const { count, cycleMs, residentBytes, takeoverMs, losses } of some) {
-    const locks = `${show(count)} locks held`;
-    const slowdown = cycleMs / none.cycleMs;
-    add(`${locks}, cold cycle`, `${show(slowdown)} × that with none`, atMost(2, slowdown));
-    add(`${locks}, memory`, `${show((residentBytes - none.residentBytes) / count)} bytes a lock, in all nodes`);
-    add(`${locks}, coordinator killed`, `next grant after ${show(takeoverMs)} ms`);
-    add(`${locks}, losses in that`, `${losses} memberships or locks`, atMost(0, losses));
-  }
-  if (overload) {
-    const measured = `served in ${show(overload.servedMs)} ms; ${overload.losses} memberships lost`;
-    add(`3 × ${show(FLOOD_COUNT)} requests at once`, measured, atMost(0, overload.losses));
-  }
-  if (store) {
-    const measured = `votes after ${show(store.copiedMs)} ms; ${store.losses} memberships or locks lost`;
-    add(`restarted voter, ${show(store.storedBytes / 1e6)} MB in the store`, measured, atMost(0, store.losses));
-  }
-  return lines;
+const ARBITERS = { postgres: 'PostgreSQL', directory: 'a directory' };
+const STARTS = { newMs: 'new cluster', leftMs: 'cluster left cleanly', joiningMs: 'joining' };
+
+/** Each gives a row's lines as [what, measured, target]. */
+const COST_LINES = {
+  start: (start) => [
+    ...Object.entries(ARBITERS).flatMap(([kind, title]) =>
+      Object.entries(start[kind] ? STARTS : {}).map(([key, how]) => [
+        `first lock on ${title}, ${how}`,
+        `${show(start[kind][key])} ms`,
+        atMost(500, start[kind][key]),
+      ]),
+    ),
+    ...['fixed', 'elastic'].map((mode) => [`first lock, new ${mode} cluster`, `${show(start[mode].newMs)} ms`]),
+  ],
+  idle: ({ cpuPercent, addedMegabytes, startMs }) => [
+    ['`startNode`', `${show(startMs)} ms`, atMost(100, startMs)],
+    ['idle node of five, CPU', `${show(cpuPercent)}% of a core`, atMost(0.7, cpuPercent)],
+    ['idle node of five, memory', `${show(addedMegabytes)} MB more`, atMost(30, addedMegabytes)],
+  ],
+  held: ([none, ...some]) => [
+    ['no locks held, coordinator killed', `first grant after ${show(none.firstGrantMs)} ms`],
+    ...some.flatMap(({ count, cycleMs, residentBytes, firstGrantMs, lastGrantMs, losses }) => {
+      const locks = `${show(count)} locks held`;
+      const slowdown = cycleMs / none.cycleMs;
+      return [
+        [`${locks}, cold cycle`, `${show(slowdown)} × that with none`, atMost(2, slowdown)],
+        [`${locks}, memory`, `${show((residentBytes - none.residentBytes) / count)} bytes a lock, in all nodes`],
+        [
+          `${locks}, coordinator killed`,
+          `first grant after ${show(firstGrantMs)} ms, last after ${show(lastGrantMs)} ms`,
+          count === HELD_COUNTS.at(-1) ? atMost(DEFAULT_L_MS + 1000, firstGrantMs) : undefined,
+        ],
+        [`${locks}, losses in that`, `${losses} memberships or locks`, atMost(0, losses)],
+      ];
+    }),
+  ],
+  overload: ({ servedMs, losses }) => [
+    [
+      `3 × ${show(FLOOD_COUNT)} requests at once`,
+      `served in ${show(servedMs)} ms; ${losses} memberships lost`,
+      atMost(0, losses),
+    ],
+  ],
+  copy: ({ storedBytes, copiedMs, losses }) => [
+    [
+      `restarted voter, ${show(storedBytes / 1e6)} MB in the store`,
+      `votes after ${show(copiedMs)} ms; ${losses} memberships or locks lost`,
+      atMost(0, losses),
+    ],
+  ],
+};
+
+export function costs(rows) {
+  return Object.entries(COST_LINES)
+    .flatMap(([key, linesOf]) => (figuresOf(rows, key) ? linesOf(rows[key]) : []))
+    .map(([what, measured, target]) => ({ what, measured, target }));
+}
+
+export function missesTarget(rows) {
+  const lines = [...speeds(rows, 'delayed'), ...speeds(rows, 'loopback'), ...kills(rows), ...costs(rows)];
+  return lines.some(({ target }) => target?.met === false);
 }

@@ -1,17 +1,17 @@
-// What a client does with a locker. Each workload runs until `untilMs`, and is the same code for every system.
+// What a client does with a system. Each workload runs until `untilMs`, and is the same code for every system.
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
 import { median, nowMs } from './figures.mjs';
 
 /** Reading the clock takes a good part of a cached cycle. */
 const CYCLES_PER_READING = 16;
-export const ARRIVALS_MS = 20;
+const VALUE = Buffer.alloc(100, 'value');
 
 let lastName = 0;
 const newName = () => `lock/${process.pid}/${++lastName}`;
 
 const together = (callers, call) => Promise.all(Array.from({ length: callers }, call));
 
-export async function cold(acquire, { untilMs }) {
+export async function cold({ acquire }, { untilMs }) {
   const waitsMs = [];
   for (let askedAtMs = nowMs(); askedAtMs < untilMs; askedAtMs = nowMs()) {
     const lock = await acquire(newName());
@@ -21,30 +21,47 @@ export async function cold(acquire, { untilMs }) {
   return { cycles: waitsMs.length, endedAtMs: nowMs(), acquireMs: median(waitsMs) };
 }
 
-export async function warm(acquire, { untilMs }) {
+export async function warm({ acquire }, { untilMs }) {
   const name = newName();
   let cycles = 0;
   while (++cycles % CYCLES_PER_READING !== 0 || nowMs() < untilMs) await (await acquire(name)).release();
   return { cycles: cycles - 1, endedAtMs: nowMs() };
 }
 
-/** Callers arrive in a random order. In a fair queue those that arrived together would follow each other for ever. */
-export async function contended(acquire, { untilMs, callers, name }) {
+/** Each caller arrives after its delay. The first holds on until `openedAtMs`, while the others queue. */
+export async function contended({ acquire }, { untilMs, openedAtMs, delaysMs, name }) {
   const holds = [];
-  await together(callers, async (_, caller) => {
-    await sleep(Math.random() * ARRIVALS_MS);
+  await together(delaysMs.length, async (_, caller) => {
+    if (delaysMs[caller] > 0) await sleep(delaysMs[caller]);
     for (let askedAtMs = nowMs(); askedAtMs < untilMs; askedAtMs = nowMs()) {
       const lock = await acquire(name);
       const fromMs = nowMs();
-      await nextTurn();
+      await (fromMs < openedAtMs ? sleep(openedAtMs - fromMs) : nextTurn());
       holds.push(caller, askedAtMs, fromMs, nowMs());
       await lock.release();
     }
   });
-  return { cycles: holds.length / 4, endedAtMs: nowMs(), holds: Float64Array.from(holds) };
+  return { holds: Float64Array.from(holds) };
 }
 
-export async function pipelined(acquire, { untilMs, callers, most = Infinity }) {
+/** Each caller has a key of its own. */
+async function callStore({ untilMs, callers }, call) {
+  let cycles = 0;
+  await together(callers, async (_, caller) => {
+    const key = `key/${process.pid}/${caller}`;
+    for (; nowMs() < untilMs; cycles++) await call(key);
+  });
+  return { cycles, endedAtMs: nowMs() };
+}
+
+export const write = ({ set }, input) => callStore(input, (key) => set(key, VALUE));
+
+export const read = ({ get }, input) =>
+  callStore(input, async (key) => {
+    if (!(await get(key))) throw new Error(`The key ${key} was written, but is not there.`);
+  });
+
+export async function pipelined({ acquire }, { untilMs, callers, most = Infinity }) {
   let cycles = 0;
   await together(callers, async () => {
     while (cycles < most && nowMs() < untilMs) {
@@ -56,7 +73,7 @@ export async function pipelined(acquire, { untilMs, callers, most = Infinity }) 
 }
 
 /** Takes `count` new names and keeps them. */
-export async function hoard(acquire, { count, callers }, kept) {
+export async function hoard({ acquire }, { count, callers }, kept) {
   let left = count;
   await together(callers, async () => {
     while (left-- > 0) kept.push(await acquire(newName()));
@@ -64,7 +81,7 @@ export async function hoard(acquire, { count, callers }, kept) {
 }
 
 /** Asks for `count` new names in one turn, without waiting for any. */
-export async function flood(acquire, { count }) {
+export async function flood({ acquire }, { count }) {
   await together(count, async () => (await acquire(newName())).release());
 }
 
