@@ -4,12 +4,13 @@ import { serveAdmin } from './services/admin/serve.js';
 import type { Cluster } from './layers/cluster.js';
 import { serveClocks } from './services/clocks/serve.js';
 import { serveInspect } from './services/inspect/serve.js';
-import type { Cipher, Datagram, EngineConfig, Envelope, Output, Random, Time } from './base/io.js';
+import type { Cipher, Datagram, EngineConfig, Envelope, Fenced, Output, Random, Time } from './base/io.js';
 import type { StoreAnswer } from './base/arbiter-store.js';
 import type { Position } from './layers/arbiter/rollback.js';
 import { invariant, Kernel } from './base/kernel.js';
 import { inspectionOf } from './layers/inspection.js';
 import { Layers } from './layers/layers.js';
+import { MEMBERS, type MemberRow } from './layers/membership/members.js';
 import { serveLeases } from './services/leases/serve.js';
 import { serveLocks } from './services/locks/serve.js';
 import type { PartitionReport } from './layers/partition/timed-partition.js';
@@ -32,7 +33,7 @@ export interface World {
   /** What the disk held. */
   readonly stored: Stored | undefined;
   /** Given to an arbiter by its host. */
-  readonly fenced?: (action: () => void) => void;
+  readonly fenced?: Fenced;
 }
 
 /**
@@ -136,6 +137,24 @@ export class Engine {
     return [...hearing.all()].filter(
       ({ heard, standing }) => heard && (standing.eligible || standing.incarnation !== 0),
     ).length;
+  }
+
+  /** As an arbiter: whether its record would make the next host wait for what is about to be written. */
+  isSettling(): boolean {
+    const { replica, hearing } = this.#layers;
+    const isLeaving = ({ boot }: MemberRow): boolean => hearing.get(boot)?.standing.leaving === true;
+    return (
+      replica.index === 0 || replica.accepted !== null || [...replica.tables.rows(MEMBERS).values()].some(isLeaving)
+    );
+  }
+
+  hasMembers(): boolean {
+    return this.#layers.replica.tables.rows(MEMBERS).size > 0;
+  }
+
+  /** As an arbiter: tells the nodes that its host has let go. */
+  announceLeaving(): void {
+    this.#layers.heartbeats.declare({ leaving: true });
   }
 
   disownState(): void {

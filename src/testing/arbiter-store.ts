@@ -1,4 +1,4 @@
-import { BEAT, holds, keysIn } from '../core/base/arbiter-store.js';
+import { BEAT, holds, keysIn, showsKeys } from '../core/base/arbiter-store.js';
 import type { Outcome, StoreAnswer, StoreCall, StoredKey, Transaction } from '../core/base/arbiter-store.js';
 import { checkMs } from './arguments.js';
 import type { Chance } from './chance.js';
@@ -17,6 +17,8 @@ export class SimulatedArbiterStore implements ArbiterStore {
   delayMs: DurationMs = [0.5, 3];
   readonly #cutOff = new Set<{ readonly machine: string }>();
   readonly #clusters = new Map<string, Keys>();
+  /** By machine: the cluster whose keys its running node has known. */
+  readonly #witnesses = new Map<string, string>();
   /** What each change replaced, oldest first. */
   readonly #history: { atMs: number; revision: number; keys: Keys; key: string; old: StoredKey | undefined }[] = [];
   /** While frozen, the calls that have arrived. */
@@ -56,6 +58,8 @@ export class SimulatedArbiterStore implements ArbiterStore {
   }
 
   wipe(): void {
+    // It comes back as another server.
+    if (this.down) this.#witnesses.clear();
     this.#clusters.clear();
     this.#history.length = 0;
     this.#revision = 1;
@@ -64,6 +68,16 @@ export class SimulatedArbiterStore implements ArbiterStore {
   heal(): void {
     this.down = this.frozen = false;
     this.#cutOff.clear();
+  }
+
+  /** The machine's node has had an answer. */
+  noteAnswer(machine: string, cluster: string, call: StoreCall, answer: StoreAnswer): void {
+    if (!('error' in answer) && showsKeys(call, answer)) this.#witnesses.set(machine, cluster);
+  }
+
+  /** The machine's node has ended. */
+  disconnect(machine: string): void {
+    this.#witnesses.delete(machine);
   }
 
   /** A call that has timed out may still take effect. */
@@ -75,7 +89,8 @@ export class SimulatedArbiterStore implements ArbiterStore {
     const arrive = (): void => {
       if (this.down) return;
       if (this.#held) return void this.#held.push(arrive);
-      const outcome = this.run(cluster, call);
+      const unwitnessed = call.seeksWitnesses === true && ![...this.#witnesses.values()].includes(cluster);
+      const outcome = { ...this.run(cluster, call), unwitnessed };
       timeline.after(chance.duration(this.delayMs), () => {
         if (!passes() || timeline.nowMs >= expiresAtMs) return;
         timeout.run = undefined;

@@ -2,6 +2,7 @@ import type { Engine } from '../core/engine.js';
 import type { Envelope, Time } from '../core/base/io.js';
 import type { ScheduledEvent } from './event-queue.js';
 import { splitAddress } from '../core/base/address.js';
+import type { StoreCall } from '../core/base/arbiter-store.js';
 import { lookUp } from './dns.js';
 import type { SimulatedMachine } from './machine.js';
 import type { Socket } from './network.js';
@@ -64,6 +65,7 @@ export class EngineThread {
     if (this.thread.ended) return;
     this.thread.end();
     this.world.network.unbind(this.sockets);
+    this.world.arbiter.disconnect(this.machine.name);
     this.machine.disk.cutPower();
   }
 
@@ -108,18 +110,27 @@ export class EngineThread {
         thread.run(() => engine.resolved(this.#readTime(), address, lookUp(address, dns))),
       );
     }
-    for (const call of output.calls ?? []) {
-      const { cluster, arbiter } = engine.cluster.kernel.config;
-      this.world.arbiter.call(this.machine.name, `${arbiter?.kind ?? ''} ${cluster}`, call, (answer) =>
-        thread.run(() => engine.answered(this.#readTime(), answer)),
-      );
-    }
+    for (const call of output.calls ?? []) this.#callStore(call);
     if (output.closed) {
       this.end();
       host.closed();
     } else if (output.deadlineMs !== this.#deadlineMs || !this.#alarm) {
       this.#setAlarm(output.deadlineMs);
     }
+  }
+
+  #callStore(call: StoreCall): void {
+    const { engine, machine, world } = this;
+    const { cluster, arbiter, joins } = engine.cluster.kernel.config;
+    const keys = `${arbiter?.kind ?? ''} ${cluster}`;
+    // The driver for etcd knows no witnesses.
+    const asked = arbiter?.kind === 'etcd' ? { ...call, seeksWitnesses: false } : call;
+    world.arbiter.call(machine.name, keys, asked, (answer) =>
+      this.thread.run(() => {
+        if (joins) world.arbiter.noteAnswer(machine.name, keys, call, answer);
+        engine.answered(this.#readTime(), answer);
+      }),
+    );
   }
 
   #socketFor(preferred: number, endpoint: string): Socket | undefined {

@@ -26,6 +26,8 @@ export type Operation =
 export interface Transaction {
   readonly guards: readonly Guard[];
   readonly operations: readonly Operation[];
+  /** Asks for the outcome's `unwitnessed`. */
+  readonly seeksWitnesses?: boolean;
 }
 
 export interface StoreCall extends Transaction {
@@ -44,6 +46,11 @@ export interface Outcome {
   readonly succeeded: boolean;
   /** What the gets found, each range in the order of its keys. */
   readonly keys: readonly StoredKey[];
+  /**
+   * Set if, just before the transaction, the driver found no witness: no node that still runs, even frozen, had read or
+   * written any of the cluster's keys. Witnesses outlast the keys. A driver that cannot tell never sets this.
+   */
+  readonly unwitnessed?: boolean;
   /** Trouble that is coming. */
   readonly warning?: { readonly code: string; readonly message: string };
 }
@@ -60,6 +67,11 @@ export function keysIn(keys: ReadonlyMap<string, unknown>, { from, to }: { from:
 export function holds(guard: Guard, found: StoredKey | undefined): boolean {
   if ('revision' in guard) return (found?.revision ?? 0) === guard.revision;
   return found?.value.length === guard.value.length && found.value.every((byte, at) => byte === guard.value[at]);
+}
+
+/** Whether the caller has come to know of keys, and so is a witness from now on. */
+export function showsKeys(transaction: Transaction, { succeeded, keys }: Outcome): boolean {
+  return keys.length > 0 || (succeeded && changesKeys(transaction));
 }
 
 /** Whether it changes more than the beat. */

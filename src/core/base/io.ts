@@ -36,6 +36,8 @@ export interface EngineConfig {
   readonly discovery?: { readonly seeds: readonly string[] | 'asked'; readonly expect: number };
   /** It is one of `voters`. */
   readonly arbiter?: ArbiterConfig | undefined;
+  /** Given to an authority by its host: the cluster is new, so nobody holds a lease of an earlier boot. */
+  readonly isFirstBoot?: boolean;
   /** The configured voters, sorted by name. Alone, this node with no address; none in elastic mode. */
   readonly voters: readonly ListedVoter[];
   /** Where others reach this node, with the real port. Empty when alone. */
@@ -58,6 +60,9 @@ export interface EngineConfig {
   /** When `startNode` was called. */
   readonly bootWallMs: number;
 }
+
+/** On an arbiter: runs an action once its host is proven to be still the host. Unless it is urgent, it shares a later proof. */
+export type Fenced = (action: () => void, isUrgent?: boolean) => void;
 
 export interface Time {
   /** Monotonic, positive, running during sleep, and the same in the engine's thread and the application's. */

@@ -1,7 +1,7 @@
 // The base holds what knows no protocol: timers, the codec, shapes, limits and addresses. Both threads may use it.
 // Start with the kernel, which every part of the core is given, and with io.ts, the engine's inputs and outputs.
 import { EventEmitter } from 'eventemitter3';
-import type { EngineConfig, Envelope, Random, Time } from './io.js';
+import type { EngineConfig, Envelope, Fenced, Random, Time } from './io.js';
 import { LIMITS } from './limits.js';
 import type { Signals } from './signals.js';
 import { Timers, type Timer } from './timers.js';
@@ -29,8 +29,7 @@ export class Kernel {
     readonly config: EngineConfig,
     readonly random: Random,
     time: Time,
-    /** On an arbiter: runs an action once its host is proven to be still the host. */
-    readonly fenced?: (action: () => void) => void,
+    readonly fenced?: Fenced,
   ) {
     this.nowMs = this.startedAtMs = time.nowMs;
     this.wallMs = time.wallMs;

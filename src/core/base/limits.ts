@@ -52,6 +52,8 @@ export const LIMITS = {
   arbiterAlternatives: 8,
   /** The latest epochs that an arbiter's store lists, to show a copy that has branched off. */
   arbiterEpochs: 16,
+  /** The datagrams that a new host keeps for its arbiter while that is being loaded. */
+  arbiterEarlyDatagrams: 256,
   /** Journals that a `dataDir` keeps of generations that it has given up. */
   journalsSetAside: 4,
 

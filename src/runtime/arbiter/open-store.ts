@@ -2,16 +2,23 @@
 import { compileFunction } from 'node:vm';
 import type * as postgres from './postgres.js';
 import type { StoreDriver, StoreResource } from './store-driver.js';
+import { withWitnesses } from './witnesses.js';
 
 /** A server is not called yet, since it may well come up later. A directory that cannot serve is refused now. */
 export async function openStore({ settings, source = '', ...user }: StoreResource): Promise<StoreDriver> {
   switch (settings.kind) {
     case 'etcd':
       return new (await import('./etcd.js')).EtcdStore(settings, user);
-    case 'directory':
-      return (await import('./directory.js')).DirectoryStore.open(settings, user);
-    case 'postgres':
-      return new (evaluate(source) as typeof postgres).PostgresStore(settings, user);
+    case 'directory': {
+      const store = await (await import('./directory.js')).DirectoryStore.open(settings, user);
+      if (!user.creates || process.platform !== 'linux') return store;
+      const { DirectoryWitnesses } = await import('./directory-witnesses.js');
+      return withWitnesses(store, new DirectoryWitnesses(settings.directory, user.cluster, settings.onLoopback));
+    }
+    case 'postgres': {
+      const store = new (evaluate(source) as typeof postgres).PostgresStore(settings, user);
+      return user.creates ? withWitnesses(store, store.witnesses) : store;
+    }
   }
 }
 

@@ -39,14 +39,23 @@ export class PostgresConnection {
     return this.settings.parameters.user ?? userInfo().username;
   }
 
-  /** Gives the last statement's rows. What has not been sent when its time is up never is. */
-  query<Row extends object>(sql: string, timeoutMs: number): Promise<Row[]> {
+  /** Another value for each connection. */
+  get session(): unknown {
+    return this.#client;
+  }
+
+  /**
+   * Gives the last statement's rows. What has not been sent when its time is up never is. A function is given the
+   * process id that the other end named when the connection was made.
+   */
+  query<Row extends object>(sql: string | ((pid: number) => string), timeoutMs: number): Promise<Row[]> {
     let stage: 'waiting' | 'sent' | 'abandoned' = 'waiting';
     const send = async (): Promise<Row[]> => {
       const client = stage === 'waiting' && (await (this.#client ??= this.#connect()));
       if (!client || stage !== 'waiting') return [];
       stage = 'sent';
-      const results: QueryResult<Row> | QueryResult<Row>[] = await client.query<Row>(sql);
+      const text = typeof sql === 'string' ? sql : sql(Number(Reflect.get(client, 'processID')));
+      const results: QueryResult<Row> | QueryResult<Row>[] = await client.query<Row>(text);
       return [results].flat().at(-1)?.rows ?? [];
     };
     const rows = this.#queue.then(send);

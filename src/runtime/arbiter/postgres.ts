@@ -4,6 +4,7 @@ import type { Outcome, StoreCall } from '../../core/base/arbiter-store.js';
 import type { PostgresSettings } from '../../node/options/postgres-url.js';
 import { PostgresConnection } from './postgres-connection.js';
 import { FORMAT, Statements, type Row } from './postgres-sql.js';
+import { PostgresWitnesses } from './postgres-witnesses.js';
 import { messageOf, type StoreDriver, type StoreUser } from './store-driver.js';
 
 // SQLSTATE codes.
@@ -19,6 +20,7 @@ const CREATED_MEANWHILE = ['23505', '42P07', '42710'];
 const codeOf = (error: unknown): string => (error as { code?: string }).code ?? '';
 
 export class PostgresStore implements StoreDriver {
+  readonly witnesses: PostgresWitnesses;
   readonly #connection: PostgresConnection;
   readonly #statements: Statements;
 
@@ -28,6 +30,7 @@ export class PostgresStore implements StoreDriver {
   ) {
     this.#connection = new PostgresConnection(settings);
     this.#statements = new Statements(settings.table, user.cluster);
+    this.witnesses = new PostgresWitnesses(this.#connection, settings.table, user.cluster);
   }
 
   async run(call: StoreCall): Promise<Outcome> {

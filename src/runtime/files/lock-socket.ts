@@ -50,7 +50,7 @@ export async function isBoundAnywhere(name: string, files: FileThread): Promise<
   return false;
 }
 
-async function listen(path: string): Promise<Server> {
+export async function listen(path: string): Promise<Server> {
   // Unless it is exclusive, a worker of node:cluster would have its primary listen for it.
   const server = createServer((socket) => socket.destroy()).listen({ path, exclusive: true });
   await once(server, 'listening');

@@ -19,6 +19,10 @@ export function callsOf(driver) {
       Object.fromEntries(
         (await run([], [get(...range)])).keys.map(({ key, value }) => [key, Buffer.from(value).toString()]),
       ),
+    isUnwitnessed: async () =>
+      (await driver.run({ id: 1, guards: [], operations: [], timeoutMs: 30_000, seeksWitnesses: true })).unwitnessed ===
+      true,
+    close: () => driver.close(),
     revisionOf: async (key) => (await run([], [get(key)])).keys[0]?.revision ?? 0,
   };
 }

@@ -2,7 +2,8 @@
 // voter, and tenure.ts keeps proving that it still may.
 import { firstEndpoint } from '../../base/address.js';
 import { ARBITER, type ArbiterConfig, type Cipher, type Datagram, type EngineConfig } from '../../base/io.js';
-import type { Envelope, Output, Time } from '../../base/io.js';
+import type { Envelope, Fenced, Output, Time } from '../../base/io.js';
+import { EXIT, LIMITS } from '../../base/limits.js';
 import { isSame } from '../../base/same.js';
 import type { Timer } from '../../base/timers.js';
 import type { Link } from '../link/link.js';
@@ -22,6 +23,8 @@ import { Tenure, type Takeover } from './tenure.js';
 /** In L: how long a node that could not run the arbiter leaves it to others. */
 const ABSTENTION = 10;
 const SECRET_BYTES = 32;
+/** How long a host that stops lets an authority settle. A process that exits needs the rest of its time to let go. */
+const SETTLING_MS = EXIT.goodbyeMs / 2;
 
 /** The second engine, as its host drives it. */
 export interface HostedEngine {
@@ -32,12 +35,15 @@ export interface HostedEngine {
   advance(time: Time): Output;
   position(): Position;
   countHeard(): number;
+  isSettling(): boolean;
+  hasMembers(): boolean;
+  announceLeaving(): void;
   disownState(): void;
 }
 
 export type StartEngine = (
   config: EngineConfig,
-  world: { readonly stored: Stored | undefined; readonly fenced: (action: () => void) => void },
+  world: { readonly stored: Stored | undefined; readonly fenced: Fenced },
   time: Time,
 ) => HostedEngine;
 
@@ -60,6 +66,9 @@ export class Arbiter {
   secrets: readonly Uint8Array[];
   #hosting: { readonly tenure: Tenure; readonly journal: StoredJournal; engine?: HostedEngine } | undefined;
   #releasing = false;
+  #settlesUntilMs: number | undefined;
+  /** For an arbiter that is about to start here. Their senders would repeat them only at the next pulse. */
+  readonly #early: Datagram[] = [];
   #health: readonly unknown[] = [];
   #outgoing: Datagram[] = [];
   readonly #local: Datagram[] = [];
@@ -122,19 +131,21 @@ export class Arbiter {
     const own: EngineConfig = {
       ...{ ...config, name: ARBITER, addresses: [], satellite: false, joins: false, meta: [], hasFence: false },
       arbiter: undefined,
+      isFirstBoot: isAuthority && takeover.isFirst,
       // A tiebreaker's state is worth no more than that of the two nodes beside it.
       durable: isAuthority || config.durable,
       // If the store has been emptied, these are the leases to outwait.
       failureTimeoutMs: isAuthority ? kernel.leaseMs : config.failureTimeoutMs,
     };
-    const fenced = (action: () => void): void =>
-      tenure.whenProven(() => this.#feed((engine, time) => engine.run(time, action)));
+    const fenced: Fenced = (action, isUrgent) =>
+      tenure.whenProven(() => this.#feed((engine, time) => engine.run(time, action)), isUrgent);
     hosting.journal.load((bytes) => {
       try {
         const stored = bytes && readJournal(bytes, own);
         const engine = this.startEngine({ ...own, secrets: this.secrets }, { stored, fenced }, kernel);
         if (takeover.losses > takeover.progress.losses) engine.disownState();
         this.#hosting = { ...hosting, engine };
+        for (const datagram of this.#early.splice(0)) engine.receive(kernel, datagram);
         this.#engineTimer.soon();
       } catch (error) {
         if (!(error instanceof JournalError)) throw error;
@@ -159,8 +170,9 @@ export class Arbiter {
 
   receive(incoming: Datagram): void {
     const { datagram, toArbiter } = sortIncoming(incoming);
-    if (toArbiter) this.#feed((engine, time) => engine.receive(time, datagram));
-    else this.layers.link.receive(datagram);
+    if (!toArbiter) this.layers.link.receive(datagram);
+    else if (!this.#isStarting) this.#feed((engine, time) => engine.receive(time, datagram));
+    else if (this.#early.length < LIMITS.arbiterEarlyDatagrams) this.#early.push(datagram);
   }
 
   /** Takes the node's own datagrams, and gives all that go on the wire. */
@@ -178,12 +190,37 @@ export class Arbiter {
   /** Hands the arbiter back, and says whether that is done. */
   stop(): boolean {
     this.hostWatch.abstainsUntilMs = Infinity;
-    const tenure = this.#hosting?.tenure;
-    if (tenure && !tenure.over) {
-      this.#releasing = true;
-      tenure.release(() => (this.#releasing = false));
+    const { nowMs } = this.layers.kernel;
+    const { engine, tenure } = this.#hosting ?? {};
+    const isSettling = this.config.role === 'authority' && !tenure?.over && engine?.isSettling() === true;
+    this.#settlesUntilMs ??= nowMs + SETTLING_MS;
+    if ((this.#isStarting || isSettling) && nowMs < this.#settlesUntilMs) {
+      this.#tenureTimer.by(this.#settlesUntilMs);
+      return false;
     }
+    this.#release();
     return !this.#releasing;
+  }
+
+  get #isStarting(): boolean {
+    const hosting = this.#hosting;
+    return hosting ? !hosting.engine && !hosting.tenure.over : this.hostWatch.isClaiming;
+  }
+
+  /** The nodes are told afterwards, so that their first look finds the place vacant. */
+  #release(): void {
+    const { engine, tenure } = this.#hosting ?? {};
+    if (!tenure || tenure.over) return;
+    this.#releasing = true;
+    tenure.release(engine?.hasMembers() === false, () => {
+      this.#releasing = false;
+      engine?.announceLeaving();
+      this.#post(engine?.advance(this.layers.kernel).datagrams ?? []);
+    });
+  }
+
+  #post(datagrams: readonly Datagram[]): void {
+    for (const datagram of datagrams) this.#outgoing.push(markOutgoing(datagram, true));
   }
 
   #feed(input: (engine: HostedEngine, time: Time) => void): void {
@@ -197,7 +234,7 @@ export class Arbiter {
     const { engine, tenure, journal } = this.#hosting ?? {};
     if (!engine || tenure?.over) return;
     const { datagrams, writes, events, deadlineMs } = engine.advance(this.layers.kernel);
-    for (const datagram of datagrams) this.#outgoing.push(markOutgoing(datagram, true));
+    this.#post(datagrams);
     for (const write of writes)
       journal?.write(write, engine.position(), () => this.#feed((same, time) => same.written(time, 1)));
     this.#engineTimer.by(deadlineMs);
@@ -207,6 +244,7 @@ export class Arbiter {
 
   #watchTenure(): void {
     const { engine, tenure } = this.#hosting ?? {};
+    if (!this.#isStarting) this.#early.length = 0;
     if (!engine || !tenure || tenure.over) return;
     // The others find the host by its claim, so one whose address has changed takes over from itself.
     if (!isSame(tenure.takeover.endpoints, this.endpoints)) return tenure.end();
@@ -219,6 +257,7 @@ export class Arbiter {
         `${String(waiting)} nodes reach ${this.store.name} but not this node, which serves ${String(served())}, so it ` +
           `leaves the arbiter to them. Let UDP reach ${this.endpoints.join(' or ')}, or set bind or advertise.`,
       );
+      // The nodes that it serves are not told, so those that wait come first.
       tenure.release();
     });
   }

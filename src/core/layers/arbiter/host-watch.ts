@@ -22,7 +22,11 @@ import type { Takeover } from './tenure.js';
 /** The store is left alone while the arbiter has been heard from within this. */
 const SILENCE = 0.15;
 const POLL = 1 / 20;
+/** While the host is changing, the gaps between looks begin at this, and double up to POLL. */
+const FIRST_POLL = 1 / 500;
 const TAKEOVER = 1 / 3;
+/** How long a driver's word holds that it has found no witness. */
+const UNWITNESSED = 1 / 2;
 
 export interface HostWatchLayers {
   readonly kernel: Kernel;
@@ -57,12 +61,17 @@ export class HostWatch {
   mismatch: string | undefined;
   /** Before this, the node does not take over. */
   abstainsUntilMs = -Infinity;
+  /** Whether a takeover awaits its outcome. */
+  isClaiming = false;
   #tenure = 0;
   /** The arbiter that was speaking at the last look. Another may have found this node first, and so needs a look. */
   #explained: BootId | undefined;
   #beat: { revision: number; sinceMs: number } | undefined;
   #calling = false;
   #calledAtMs = -Infinity;
+  #hurriedAtMs: number;
+  /** The last arbiter that said that its host had let go. */
+  #leaver: BootId | undefined;
   readonly #timer: Timer;
 
   constructor(
@@ -71,6 +80,23 @@ export class HostWatch {
   ) {
     this.#timer = layers.kernel.timer(() => this.#poll());
     layers.kernel.signals.on('pulse', () => this.#timer.soon());
+    layers.kernel.signals.on('hearing', () => this.#noticeLeaver());
+    this.#hurriedAtMs = layers.kernel.nowMs;
+  }
+
+  /** The host is changing, so the next looks come soon. */
+  hurry(): void {
+    this.#hurriedAtMs = this.layers.kernel.nowMs;
+    this.#timer.soon();
+  }
+
+  #noticeLeaver(): void {
+    const leaver = this.layers.hearing
+      .heardTargets()
+      .findLast(({ name, standing }) => name === ARBITER && standing.leaving);
+    if (!leaver || leaver.boot === this.#leaver) return;
+    this.#leaver = leaver.boot;
+    this.hurry();
   }
 
   #poll(): void {
@@ -88,7 +114,8 @@ export class HostWatch {
     const heardAtMs = isServed ? speaker.receivedAtMs : -Infinity;
     // A node that could not take over should say so before it has to, and stop saying so once it could.
     const dueAtMs = Math.min(heardAtMs + SILENCE * leaseMs, store.trouble ? this.#calledAtMs + leaseMs : Infinity);
-    const pollAtMs = Math.max(dueAtMs, this.#calledAtMs + POLL * leaseMs);
+    const gapMs = Math.min(Math.max(this.#calledAtMs - this.#hurriedAtMs, FIRST_POLL * leaseMs), POLL * leaseMs);
+    const pollAtMs = Math.max(dueAtMs, this.#calledAtMs + gapMs);
     if (nowMs < pollAtMs) return this.#timer.by(pollAtMs);
     this.#calledAtMs = nowMs;
     const known = { generation: replica.generation, index: replica.index, epoch: replica.epoch?.number ?? 0 };
@@ -112,7 +139,7 @@ export class HostWatch {
     const sinceMs = kernel.nowMs - SILENCE * kernel.leaseMs;
     return hearing
       .heardTargets()
-      .filter(({ name, receivedAtMs }) => name === ARBITER && receivedAtMs > sinceMs)
+      .filter(({ name, receivedAtMs, standing }) => name === ARBITER && receivedAtMs > sinceMs && !standing.leaving)
       .sort((one, other) => other.receivedAtMs - one.receivedAtMs)[0];
   }
 
@@ -127,7 +154,8 @@ export class HostWatch {
     this.#tryAlso(claim ? alternativesOf(claim) : []);
     if (this.#beat?.revision !== revision) this.#beat = { revision, sinceMs: kernel.nowMs };
     // A node that has never been in this cluster goes last: with a wrong secret, say, it would shut all others out.
-    const isOutsider = revision !== 0 && replica.generation === 0 && !(secret && kernel.config.arbiter?.keepsSecret);
+    const hasOthers = revision !== 0 && !state.isDeserted;
+    const isOutsider = hasOthers && replica.generation === 0 && !(secret && kernel.config.arbiter?.keepsSecret);
     const patience = (claim ? TAKEOVER : 0) + (isOutsider || this.self.stepAside.isRestrained ? TAKEOVER : 0);
     const hasStopped = patience === 0 || askedAtMs - this.#beat.sinceMs >= patience * kernel.leaseMs;
     if (hasStopped || claim?.boot === router.self.boot) {
@@ -187,16 +215,21 @@ export class HostWatch {
         { type: 'delete', ...WAITING },
         { type: 'beat' },
       ],
+      // A server that was away may have been replaced by an empty one, to which the witnesses have yet to connect.
+      seeksWitnesses: state.isEmpty && !this.self.store.hasFailed,
     };
-    this.#call(takeover, ({ succeeded }) => {
-      if (!succeeded) return;
+    const askedAtMs = kernel.nowMs;
+    this.isClaiming = true;
+    this.#call(takeover, ({ succeeded, unwitnessed }) => {
+      if (!succeeded) return this.hurry();
+      const isFirst = unwitnessed === true && kernel.nowMs - askedAtMs < UNWITNESSED * kernel.leaseMs;
       kernel.count('arbiter_takeovers');
       rollback.wrote(progress);
       this.isVacant = false;
       this.#tryAlso([]);
       this.mismatch = undefined;
       this.#follow({ tenure, boot, name, endpoints: endpoints.slice(0, 1) });
-      this.self.begin({ claim: claim.value, endpoints, progress, losses: state.losses });
+      this.self.begin({ claim: claim.value, endpoints, progress, losses: state.losses, isFirst });
     });
   }
 
@@ -204,6 +237,7 @@ export class HostWatch {
     const { hearing, link, targets } = this.layers;
     if (tenure === this.#tenure) return;
     this.#tenure = tenure;
+    this.hurry();
     this.hostName = name;
     this.hostEndpoints = endpoints.filter(isEndpoint);
     this.self.stepAside.onNewTenure();
@@ -216,7 +250,7 @@ export class HostWatch {
   #call(transaction: Transaction, done?: (outcome: Outcome) => void): void {
     this.#calling = true;
     this.self.store.call(transaction, (outcome) => {
-      this.#calling = false;
+      this.#calling = this.isClaiming = false;
       this.#timer.soon();
       if (outcome) done?.(outcome);
     });

@@ -10,6 +10,7 @@ export const FILE = 'file';
 export const PROGRESS = 'progress';
 export const LOSSES = 'losses';
 export const SECRET = 'secret';
+export const DESERTED = 'deserted';
 
 const KEYS_VERSION = 1;
 const versionShape = struct({ version: natural });
@@ -58,6 +59,7 @@ const NO_PROGRESS: Progress = {
 };
 
 const lossesShape = struct({ count: natural });
+const desertedShape = struct({ tenure: natural });
 const secretShape = struct({ secret: binary(LIMITS.storeKeyBytes) });
 
 /** The keys but for the journal's pieces, as of one instant. */
@@ -69,10 +71,14 @@ export interface StoreState {
   readonly secret: Uint8Array | undefined;
   /** The name of the current journal, or empty. */
   readonly file: string;
+  /** Whether the last host let go of a cluster that had no members left. */
+  readonly isDeserted: boolean;
+  /** Whether none of these keys exists. */
+  readonly isEmpty: boolean;
   revisionOf(key: string): number;
 }
 
-export const READ_STATE: readonly Operation[] = [HOST, BEAT, PROGRESS, LOSSES, SECRET, FILE].map((from) => ({
+export const READ_STATE: readonly Operation[] = [HOST, BEAT, PROGRESS, LOSSES, SECRET, FILE, DESERTED].map((from) => ({
   type: 'get',
   from,
 }));
@@ -84,12 +90,16 @@ export function stateOf(keys: readonly StoredKey[]): StoreState | undefined {
   const losses = valueOf(keys, LOSSES, lossesShape);
   const secret = valueOf(keys, SECRET, secretShape);
   if (claim === null || !progress || losses === null || secret === null) return undefined;
+  const file = new TextDecoder().decode(keys.find(({ key }) => key === FILE)?.value);
   return {
     claim,
     progress,
     losses: losses?.count ?? 0,
     secret: secret?.secret,
-    file: new TextDecoder().decode(keys.find(({ key }) => key === FILE)?.value),
+    file,
+    // A host of release 0.1 leaves the progress as it is, but replaces the journal.
+    isDeserted: !claim && valueOf(keys, DESERTED, desertedShape)?.tenure === progress.tenure && progress.file === file,
+    isEmpty: keys.length === 0,
     revisionOf: (wanted) => keys.find(({ key }) => key === wanted)?.revision ?? 0,
   };
 }

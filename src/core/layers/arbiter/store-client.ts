@@ -23,6 +23,8 @@ export class StoreClient {
   readonly name: string;
   /** The code of the warning that it cannot be used. */
   readonly unavailable: string;
+  /** Whether any call has failed since this node started. */
+  hasFailed = false;
   readonly #open = new Map<number, { readonly writes: boolean; done(outcome: Outcome | undefined): void }>();
   #calls: StoreCall[] = [];
   #lastId = 0;
@@ -61,6 +63,7 @@ export class StoreClient {
       if (answer.warning) this.kernel.warn(answer.warning.code, answer.warning.message);
       return call?.done(answer);
     }
+    this.hasFailed = true;
     const sinceMs = Math.min(this.#failure?.sinceMs ?? nowMs, this.#writeFailure?.sinceMs ?? nowMs);
     if (nowMs - sinceMs > leaseMs / 2)
       this.kernel.warn(

@@ -2,10 +2,10 @@ import type { Guard, Operation } from '../../base/arbiter-store.js';
 import type { Kernel } from '../../base/kernel.js';
 import type { Timer } from '../../base/timers.js';
 import { BEATS_PER_LEASE } from '../partition/heartbeats.js';
-import { HOST, PROGRESS, progressOf, type Progress } from './keys.js';
+import { DESERTED, HOST, PROGRESS, progressOf, put, type Progress } from './keys.js';
 import type { StoreClient } from './store-client.js';
 
-/** In L. */
+/** In L: routine heartbeats share one check in this time. */
 const CHECK_GAP = 1 / 50;
 const CHECK: readonly Operation[] = [{ type: 'get', from: PROGRESS }];
 const CHECK_AND_BEAT: readonly Operation[] = [...CHECK, { type: 'beat' }];
@@ -17,6 +17,8 @@ export interface Takeover {
   readonly progress: Progress;
   /** As the store counted them then. */
   readonly losses: number;
+  /** Whether the store was empty, and no node was left that had known it otherwise. */
+  readonly isFirst: boolean;
 }
 
 /** One node's time as the arbiter's host: it writes the beat, and proves again and again that nobody has taken over. */
@@ -27,6 +29,7 @@ export class Tenure {
   /** As last acknowledged. */
   progress: Progress;
   #waiting: (() => void)[] = [];
+  #isUrgent = false;
   #calling = false;
   #calledAtMs: number;
   #beatAtMs: number;
@@ -47,8 +50,9 @@ export class Tenure {
   }
 
   /** Runs the action once a call that began after now has found this node still the host. */
-  whenProven(action: () => void): void {
+  whenProven(action: () => void, isUrgent = false): void {
     this.#waiting.push(action);
+    this.#isUrgent ||= isUrgent;
     this.timer.soon();
   }
 
@@ -58,12 +62,13 @@ export class Tenure {
     if (this.over || this.#calling) return;
     const beatAtMs = this.#beatAtMs + leaseMs / BEATS_PER_LEASE;
     const callAtMs = Math.max(this.#waiting.length > 0 ? 0 : beatAtMs, this.#calledAtMs + CHECK_GAP * leaseMs);
-    if (nowMs < callAtMs) return this.timer.by(callAtMs);
+    if (nowMs < callAtMs && !this.#isUrgent) return this.timer.by(callAtMs);
 
     const beats = nowMs >= beatAtMs;
     const waiting = this.#waiting;
     const { count } = this.progress;
     this.#waiting = [];
+    this.#isUrgent = false;
     this.#calling = true;
     this.#calledAtMs = nowMs;
     this.store.call({ guards: [this.guard], operations: beats ? CHECK_AND_BEAT : CHECK }, (outcome) => {
@@ -85,8 +90,9 @@ export class Tenure {
   }
 
   /** Lets another node take over without waiting for the beat to stop. */
-  release(released: () => void = () => undefined): void {
+  release(isDeserted = false, released: () => void = () => undefined): void {
     this.end();
-    this.store.call({ guards: [this.guard], operations: [{ type: 'delete', from: HOST }] }, released);
+    const mark = isDeserted ? [put(DESERTED, { tenure: this.id })] : [];
+    this.store.call({ guards: [this.guard], operations: [{ type: 'delete', from: HOST }, ...mark] }, released);
   }
 }

@@ -80,7 +80,8 @@ export class ListedFormation {
     const forming = state ? ([state.lineage.foundedWallMs, lastIndexOf(state)] as const) : ([0, 0] as const);
     const offer = { listHash: list.hash, forming };
     this.#neededSinceMs = Math.min(this.#neededSinceMs, nowMs);
-    const dueAtMs = config.mode === 'alone' ? nowMs : Math.max(this.#neededSinceMs + leaseMs, list.opensAtMs);
+    const hasNoRival = config.mode === 'alone' || config.isFirstBoot === true;
+    const dueAtMs = hasNoRival ? nowMs : Math.max(this.#neededSinceMs + leaseMs, list.opensAtMs);
     if (nowMs < dueAtMs) return { standing: offer, dueAtMs };
     if (this.replica.generation !== 0) return { standing: offer, step: { type: 'giveUp' } };
 

@@ -1,3 +1,4 @@
+import { ARBITER } from '../../base/io.js';
 import type { Kernel } from '../../base/kernel.js';
 import { EXIT } from '../../base/limits.js';
 import type { Election } from '../election/election.js';
@@ -84,6 +85,7 @@ export class Departure {
         heard.every(
           (voter) =>
             voter === self ||
+            (voter.name === ARBITER && voter.standing.leaving) ||
             (voter.acknowledgedVersion >= this.#farewellVersion && this.router.backlogBytes(voter.boot) === 0),
         );
     }

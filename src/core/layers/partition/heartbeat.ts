@@ -30,5 +30,10 @@ export const heartbeatShape = tuple(
 );
 export type Heartbeat = TypeOf<typeof heartbeatShape>;
 
+/** Whether it only keeps up what is known already. */
+export function isRoutine([urgency, , , , , , standing]: Heartbeat): boolean {
+  return urgency === ROUTINE && standing === null;
+}
+
 /** A voter's weight in one voter set: the set's id, its votes, the set's total, and a name that must not count beside it. */
 export type Ballot = readonly [setId: number, votes: number, totalVotes: number, replaced: string | null];

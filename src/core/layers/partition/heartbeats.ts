@@ -3,7 +3,16 @@ import type { Channel, Peer, Router } from '../link/router.js';
 import { isSame } from '../../base/same.js';
 import type { Timer } from '../../base/timers.js';
 import type { Hearing } from './hearing.js';
-import { ANSWER, heartbeatShape, ROUTINE, URGENT, type Grant, type Heartbeat, type Urgency } from './heartbeat.js';
+import {
+  ANSWER,
+  heartbeatShape,
+  isRoutine,
+  ROUTINE,
+  URGENT,
+  type Grant,
+  type Heartbeat,
+  type Urgency,
+} from './heartbeat.js';
 import type { Neighbor } from './neighbor.js';
 import { packStanding, unpackStanding, type PackedStanding, type Standing } from './standing.js';
 
@@ -43,7 +52,7 @@ export class Heartbeats {
     const { fenced } = kernel;
     // An arbiter grants only stamps that were made before any takeover, since its successor outwaits only those.
     this.#channel = router.channel('heartbeat', heartbeatShape, (from, beat) =>
-      fenced ? fenced(() => this.#receive(from, beat)) : this.#receive(from, beat),
+      fenced ? fenced(() => this.#receive(from, beat), !isRoutine(beat)) : this.#receive(from, beat),
     );
     this.#pulse = kernel.timer(() => this.#onPulse());
     this.#sending = kernel.timer(() => this.#sendOwed());
@@ -67,6 +76,8 @@ export class Heartbeats {
     self.standing = { ...self.standing, ...changes };
     self.standingVersion++;
     this.beatTargets(ROUTINE);
+    // Nodes act on what an arbiter says of itself, and would else learn it only at their next pulse.
+    if (this.kernel.fenced) for (const neighbor of this.hearing.all()) this.beat(neighbor, ANSWER);
     this.hearing.changed();
   }
 

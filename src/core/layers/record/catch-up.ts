@@ -32,6 +32,8 @@ export class CatchUp {
   #fetch: Fetch | undefined;
   #requests = 0;
   #candidate = false;
+  /** Who last sent an entry unasked. */
+  #spreader: BootId | undefined;
 
   constructor(
     private readonly kernel: Kernel,
@@ -50,8 +52,12 @@ export class CatchUp {
     });
   }
 
-  onIndex({ index }: Neighbor): void {
-    if (index >= this.#leastUsefulIndex()) this.#timer.by(this.kernel.nowMs + PATIENCE * this.kernel.leaseMs);
+  onIndex({ boot, index }: Neighbor): void {
+    if (index < this.#leastUsefulIndex()) return;
+    const { nowMs, leaseMs, config } = this.kernel;
+    // An authority commits alone, often before it has taken in the heartbeat that makes it send its entries here.
+    const isPassedOver = config.arbiter?.role === 'authority' && boot !== this.#spreader;
+    this.#timer.by(isPassedOver ? nowMs : nowMs + PATIENCE * leaseMs);
   }
 
   /** This node is about to be made a voter, and needs a complete copy. */
@@ -138,6 +144,7 @@ export class CatchUp {
   ): void {
     const { replica } = this;
     const answers = this.#fetch?.request === request && this.#fetch.from === from;
+    if (request === 0) this.#spreader = from;
     if (answers && entries.length > 0) this.#finish();
     else if (answers) this.#finishIdle();
     if (generation !== replica.generation || (replica.complete && !complete)) return;

@@ -1,5 +1,6 @@
 import type { Ballot } from '../partition/heartbeat.js';
 import type { Kernel } from '../../base/kernel.js';
+import { LIMITS } from '../../base/limits.js';
 import type { Electorate } from '../election/election.js';
 import type { Hearing } from '../partition/hearing.js';
 import type { Heartbeats } from '../partition/heartbeats.js';
@@ -19,7 +20,7 @@ export class VotingRights implements Electorate {
   /** The length of the leases that this voter grants: L, or less while L is being changed or is more than a restart would outwait. */
   grantMs: number;
   votingSinceMs: number;
-  /** When this boot began, as far as leases of an earlier one matter: alone, there is nobody who could hold one. */
+  /** When this boot began, as far as leases of an earlier one matter. */
   readonly bootedAtMs: number;
   /** When this node last began to hear a quorum. */
   quorateSinceMs = Infinity;
@@ -36,7 +37,7 @@ export class VotingRights implements Electorate {
     private readonly heartbeats: Heartbeats,
     private readonly replica: Replica,
   ) {
-    this.votingSinceMs = this.bootedAtMs = kernel.config.mode === 'alone' ? -Infinity : kernel.startedAtMs;
+    this.votingSinceMs = this.bootedAtMs = bootTimeOf(kernel);
     this.#generation = replica.generation;
     // A blank voter cannot know what its last boot granted, or in which generation.
     this.#activeUntilMs = this.bootedAtMs + kernel.leaseMs;
@@ -135,6 +136,13 @@ export class VotingRights implements Electorate {
     this.quorateSinceMs = quorate ? Math.min(this.quorateSinceMs, this.kernel.nowMs) : Infinity;
     this.heartbeats.declare({ quorate, unfinished: !quorate && this.replica.accepted !== null });
   }
+}
+
+function bootTimeOf({ config, startedAtMs, leaseMs }: Kernel): number {
+  // Nobody could hold a lease of an earlier boot.
+  if (config.mode === 'alone') return -Infinity;
+  // A cluster that has gone without a trace may still have had tokens ahead of the clock, by less than the least L.
+  return config.isFirstBoot ? startedAtMs - leaseMs + LIMITS.minFailureTimeoutMs : startedAtMs;
 }
 
 function ballotsOf(committed: VoterSet, pending: VoterSet | undefined, name: string, stateId: number): Ballot[] {
