@@ -75,6 +75,22 @@ const SUITES = [
     flaws: ['WITNESS', 'EVICTS_UNSETTLED', 'COUNTS_ACROSS_SETS'],
   },
   { model: 'voter-changes', bounds: ['VOTERS=4', 'CHANGES=1'], flaws: ['WITNESS', 'HEAVY_NEWCOMER'] },
+  {
+    model: 'succession',
+    bounds: ['MEMBERS=3', 'EPOCHS=2', 'FAILURES=2'],
+    flaws: [
+      'WITNESS',
+      'TAKES_A_STALE_PASS',
+      'KEEPS_ITS_SUCCESSOR',
+      'IGNORES_THE_PASS',
+      'WAITS_FOR_EACH_RELEASE',
+      'FORGETS_PASSED_TOKENS',
+      'DROPS_A_REVOKED_WAITER',
+      'DROPS_AN_EVICTED_WAITER',
+      'EVICTION_FREES_THE_NAME',
+      'NAMES_PAST_THE_REVOKED',
+    ],
+  },
 ];
 
 const run = promisify(execFile);
