@@ -1,14 +1,27 @@
+import { CHANNELS } from '../../src/core/layers/link/router.js';
 import { MEMBERS, VIEW_CHANGE } from '../../src/core/layers/membership/members.js';
 import { VOTERS } from '../../src/core/layers/record/system-tables.js';
 import { noticesOf, writesTo } from '../../src/core/layers/record/entry.js';
+import { PASS } from '../../src/core/services/locks/wire.js';
 import type { SimulatedMachine } from '../../src/testing/machine.js';
 import type { NodeProcess } from '../../src/testing/node-process.js';
 import { CLOCK_RATES, coordinatorOf, FAULTS, stageDuel } from './faults.js';
 import { HAZARDS } from './hazard-kinds.js';
+import { interceptMessages } from './intercept.js';
 import type { Run } from './run.js';
 
 /** Moments at which a fault does the most harm, and which random timing would hardly ever hit. */
-const MOMENTS = ['proposal', 'commit', 'revoke', 'view', 'voter change', 'epoch', 'joining', 'snapshot'] as const;
+const MOMENTS = [
+  'proposal',
+  'commit',
+  'revoke',
+  'view',
+  'voter change',
+  'epoch',
+  'joining',
+  'snapshot',
+  'pass',
+] as const;
 type Moment = (typeof MOMENTS)[number];
 
 /** Decides which fault strikes whom, and when. */
@@ -85,6 +98,10 @@ export class Nemesis {
         if (writesTo(entry, VOTERS).length > 0) spring('voter change');
         if (noticesOf(entry, VIEW_CHANGE).length > 0) spring('view');
       });
+    interceptMessages(engine, ({ channel, body, deliver }) => {
+      if (channel === CHANNELS.locks && (body as unknown[])[0] === PASS) spring('pass');
+      deliver();
+    });
     // As a supervisor would.
     node.on('close', () => this.#later(this.run.leaseMs * chance.spread(0.01, 3), () => this.run.revive(machine)));
   }

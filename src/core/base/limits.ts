@@ -178,6 +178,8 @@ export const LOCK_LIMITS = {
   searchedHolders: 256,
   /** Also the rows of a query's page. With the longest keys, a batch still fits one stream message. */
   batchOps: 256,
+  /** How many of the waiters for one name are named in advance as each other's successors. */
+  successors: 64,
   /** How far the application may run ahead of its engine. */
   uncreditedOps: 8192,
   /** No batch is added to a stream that holds more than this. */

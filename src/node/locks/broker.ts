@@ -3,6 +3,7 @@ import {
   BLOCKED,
   BLOCKING,
   CREDIT,
+  FOLLOWED,
   GRANTED,
   LOCKS_PORT,
   REFUSED,
@@ -13,7 +14,7 @@ import {
   type LockEvent,
   type Op,
 } from '../../core/services/locks/port.js';
-import { FLOOR, SOLE, TOKEN_CEILING, type LeaveReason } from '../../core/layers/port.js';
+import type { LeaveReason } from '../../core/layers/port.js';
 import { ClusterError } from '../base/errors.js';
 import { quote } from '../base/quote.js';
 import type { Session } from '../base/session.js';
@@ -46,8 +47,6 @@ export class Broker {
   /** Requests that a draining node will not make. They end when it closes. */
   readonly #heldBack = new Set<Pending>();
   readonly #pacer: Pacer;
-  #ceiling = 0;
-  #floor = 0;
   /** A running mean, by which the keys count toward the heap. */
   #keyLength = 0;
 
@@ -60,10 +59,7 @@ export class Broker {
     });
     this.#pacer = new Pacer(session.platform);
     const { signals } = session;
-    signals.on('entry', () => {
-      this.#ceiling = session.tables.get(TOKEN_CEILING, SOLE) ?? 0;
-      this.#floor = session.tables.get(TOKEN_CEILING, FLOOR) ?? 0;
-    });
+    signals.on('entry', () => this.#holdings?.readTokenRange());
     signals.on('joined', () => {
       if (!session.incarnation) return;
       const { id, deadline } = session.incarnation;
@@ -108,7 +104,7 @@ export class Broker {
     const nowMs = session.platform.nowMs();
     if (holdings?.deadline.holds(nowMs)) {
       const mayReuse = !holdings.batcher.congested && !session.windDown.isDraining;
-      const claim = mayReuse ? holdings.reuse(request, this.#floor, this.#ceiling, nowMs) : undefined;
+      const claim = mayReuse ? holdings.reuse(request, nowMs) : undefined;
       const lock = claim && new HeldLock(claim, request);
       if (lock) return this.#pacer.isDue(nowMs) ? this.#afterTurn(lock, options) : Promise.resolve(lock);
     } else if (needsMembership(request)) {
@@ -243,6 +239,9 @@ export class Broker {
         return claim.lock?.onConverted(op);
       case BLOCKING:
         return this.#tellLater(claim.lock, op[2]);
+      case FOLLOWED:
+        claim.follower = op[2];
+        return;
       case BLOCKED:
         claim.blocked = op;
         return;

@@ -43,6 +43,10 @@ export class Claim {
   cached = false;
   /** A try that has been sent, and keeps later calls on its name back. */
   undecided = false;
+  /** This node's claim that is next in line, as far as the engine has said. */
+  follower = 0;
+  /** Whether it has gone from caller to caller, of which its slot knows nothing. */
+  merged = false;
   /** Who was in its way when it last asked. */
   blocked: Op<typeof BLOCKED> | undefined = undefined;
   token = 0;

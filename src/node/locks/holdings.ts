@@ -10,6 +10,7 @@ import {
   type Mode,
   grantedAs,
   LOWER,
+  MERGE,
   NO_SLOT,
   NULL,
   RELEASE,
@@ -18,13 +19,14 @@ import {
   writes,
   type Legacy,
 } from '../../core/services/locks/port.js';
+import { FLOOR, SOLE, TOKEN_CEILING } from '../../core/layers/port.js';
 import type { Session } from '../base/session.js';
 import { Awaited } from './awaited.js';
 import { CacheSize } from './cache-size.js';
 import { CallOrder } from './call-order.js';
 import { Claim, isCacheable, isWebLock, type Pending, type Request } from './claim.js';
 import type { CommandBatcher } from './command-batcher.js';
-import type { HeldLock } from './held-lock.js';
+import { HeldLock } from './held-lock.js';
 import type { Queries } from './queries.js';
 import { Steals } from './steals.js';
 
@@ -41,6 +43,8 @@ export class Holdings {
   readonly #freeSlots: number[] = [];
   #usedSlots = 0;
   #lastId = 0;
+  #floor = 0;
+  #ceiling = 0;
 
   constructor(
     readonly session: Session,
@@ -48,7 +52,9 @@ export class Holdings {
     readonly deadline: Deadline,
     readonly batcher: CommandBatcher,
     private readonly queries: Queries,
-  ) {}
+  ) {
+    this.readTokenRange();
+  }
 
   get live(): boolean {
     return this.deadline.holds(this.session.platform.nowMs());
@@ -62,11 +68,16 @@ export class Holdings {
     return ++this.#lastId;
   }
 
+  readTokenRange(): void {
+    this.#floor = this.session.tables.get(TOKEN_CEILING, FLOOR) ?? 0;
+    this.#ceiling = this.session.tables.get(TOKEN_CEILING, SOLE) ?? 0;
+  }
+
   /** A cached claim that suits the request, with its next token. */
-  reuse(request: Request, floor: number, ceiling: number, nowMs: number): Claim | undefined {
+  reuse(request: Request, nowMs: number): Claim | undefined {
     const claim = this.#cache.get(request.key);
     if (!claim || claim.lock || claim.mode !== request.mode) return undefined;
-    if (claim.token < floor || claim.token >= ceiling) return undefined;
+    if (!this.#mayCountOn(claim)) return undefined;
     if (!isCacheable(request) || this.#awaited.contests(claim.key, claim.mode)) return undefined;
     // The callbacks of Web Locks run in the order of their requests.
     if (isWebLock(request) && (this.#awaited.has(claim.key) || !this.batcher.empty)) return undefined;
@@ -182,23 +193,50 @@ export class Holdings {
   }
 
   #putBack(claim: Claim, newValue: Uint8Array | undefined, reusable: boolean): void {
-    const { id, mode, token, slot } = claim;
-    const legacy = writes(mode) ? (newValue ?? true) : null;
+    const { mode, token, slot } = claim;
     claim.lock = undefined;
-    const hasRoom = reusable && slot !== NO_SLOT && (claim.cached || !this.#cache.get(claim.key));
+    if (reusable && claim.follower !== 0 && this.#passOn(claim, newValue)) return;
+    const hasRoom = reusable && !claim.merged && slot !== NO_SLOT && (claim.cached || !this.#cache.get(claim.key));
     if (!hasRoom || this.#awaited.contests(claim.key, mode) || !this.#slots.park(slot, token, newValue))
-      return this.#giveUp(claim, legacy);
-    if (legacy !== null) {
-      // Weaker modes are granted without a recall, and should see this too.
-      if (newValue || claim.suspect !== null) this.batcher.add([LOWER, id, mode, token, legacy]);
-      claim.version = token;
-      claim.value = newValue ?? claim.value;
-      claim.suspect = null;
-    }
+      return this.#giveUp(claim, writes(mode) ? (newValue ?? true) : null);
+    if (writes(mode)) this.#finishWrite(claim, newValue);
     if (claim.cached) return;
     if (this.#cache.size >= this.#cacheSize.names) this.#evictOldest();
     this.#cache.set(claim.key, claim);
     claim.cached = true;
+  }
+
+  /** Gives the claim to the caller that is next in line, as the cache would, and ends that caller's own. */
+  #passOn(claim: Claim, newValue: Uint8Array | undefined): boolean {
+    const next = this.claims.get(claim.follower);
+    const nowMs = this.session.platform.nowMs();
+    // Only a grant says who waits behind it.
+    if (!next || next.pending?.request.onBlocking || !this.#mayCountOn(claim)) return false;
+    const pending = this.deadline.holds(nowMs) && this.endWait(next);
+    if (!pending) return false;
+    this.#finishWrite(claim, newValue);
+    this.batcher.add([MERGE, claim.id, next.id]);
+    this.forget(next);
+    this.#slots.noteReuse(claim.slot, nowMs);
+    claim.follower = next.follower;
+    claim.merged = true;
+    claim.token++;
+    pending.waiter.resolve(new HeldLock(claim, pending.request));
+    return true;
+  }
+
+  /** A writer has finished, and its claim stays. */
+  #finishWrite(claim: Claim, newValue: Uint8Array | undefined): void {
+    const { id, mode, token } = claim;
+    // Weaker modes are granted without a recall, and should see this too.
+    if (newValue || claim.suspect !== null) this.batcher.add([LOWER, id, mode, token, newValue ?? true]);
+    claim.version = token;
+    claim.value = newValue ?? claim.value;
+    claim.suspect = null;
+  }
+
+  #mayCountOn({ token }: Claim): boolean {
+    return token >= this.#floor && token < this.#ceiling;
   }
 
   #giveUp(claim: Claim, legacy: Legacy): void {

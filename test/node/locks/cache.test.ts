@@ -75,7 +75,7 @@ test(
     expect(await perAcquisition(1, () => cycle(one, 'x'))).toBe(2);
     expect(await perAcquisition(1, () => cycle(one, 'x'))).toBe(0);
     expect(await perAcquisition(1, () => cycle(two, 'x'))).toBe(5);
-    expect(await perAcquisition(200, () => Promise.all([one, two, three, four].map(hold)))).toBeCloseTo(3, 0);
+    expect(await perAcquisition(200, () => Promise.all([one, two, three, four].map(hold)))).toBeCloseTo(5, 0);
     expect(
       await perAcquisition(64, () => Promise.all(Array.from({ length: 64 }, (_, at) => cycle(one, `new ${at}`)))),
     ).toBe(2 / 64);

@@ -1,14 +1,17 @@
 import type { Cluster } from '../../layers/cluster.js';
+import type { Channel } from '../../layers/link/router.js';
 import type { Timer } from '../../base/timers.js';
 import { LOCK_LIMITS } from '../../base/limits.js';
 import { ClaimTable } from './claim-table.js';
 import type { Linked, MasterLink } from './master-link.js';
 import type { MasterLinks } from './master-links.js';
-import { grantedAs, writes, type Mode, type ModeSet } from './modes.js';
+import { EXCLUSIVE, grantedAs, writes, type Mode, type ModeSet } from './modes.js';
 import { OwnClaim } from './own-claim.js';
+import { Passes, type Passing } from './passes.js';
 import {
   BLOCKING,
   CREDIT,
+  MERGE,
   PUBLISHED,
   RELEASED_ALL,
   REQUEST,
@@ -28,32 +31,52 @@ import {
   GRANTED,
   HOLDS,
   LOWER,
+  NEXT,
   PEEK,
   QUEUED,
   RECALL,
   REFUSED,
   RELEASE,
   type CoordinatorOp,
+  type LockMessage,
+  type MemberOp,
   type Op,
+  type Pass,
 } from './wire.js';
 
 /** One incarnation's locks in its engine. It answers their masters alone, whatever the application is doing. */
-export class Agent implements Linked {
+export class Agent implements Linked, Passing {
   readonly claims = new ClaimTable<OwnClaim>();
   readonly links: MasterLinks;
   highestToken = 0;
   readonly #slots = new Slots();
+  readonly #passes: Passes;
   #events: EngineOp[] = [];
   #uncredited = 0;
 
   constructor(
     readonly incarnation: number,
     private readonly cluster: Cluster,
+    channel: Channel<LockMessage>,
     link: (agent: Linked) => MasterLinks,
     private readonly emit: (event: LockEvent) => void,
     private readonly flushing: Timer,
   ) {
     this.links = link(this);
+    this.#passes = new Passes(cluster, channel, this);
+  }
+
+  tell(event: EngineOp): void {
+    this.#events.push(event);
+  }
+
+  receivePass(pass: Pass): void {
+    const claim = this.claims.get(pass[3]);
+    const grant = claim && this.#passes.accept(claim, pass, this.links.of(claim));
+    // Its master will say whether anyone waits. Until then it is not to be cached.
+    if (grant) this.#grant(claim, grant, true);
+    else this.cluster.kernel.count('lock_passes_dropped');
+    this.flushing.soon();
   }
 
   command(body: LockCommand[1]): void {
@@ -105,7 +128,7 @@ export class Agent implements Linked {
         const claim = this.claims.get(op[1]);
         if (!claim) return;
         [, , claim.ticket, claim.wanted, claim.position] = op;
-        return this.links.of(claim).send(op);
+        return this.#send(claim, op);
       }
       case LOWER:
         return this.#lower(op);
@@ -116,7 +139,12 @@ export class Agent implements Linked {
       }
       case EXPLAIN: {
         const claim = this.claims.get(op[1]);
-        return claim && this.links.of(claim).send(op);
+        return claim && this.#send(claim, op);
+      }
+      case MERGE: {
+        const [holder, waiter] = [this.claims.get(op[1]), this.claims.get(op[2])];
+        this.claims.delete(op[2]);
+        return holder && waiter && this.#passes.merge(holder, waiter, this.links.of(holder));
       }
       case RELEASED_ALL:
         return this.#sayParting(true);
@@ -127,14 +155,24 @@ export class Agent implements Linked {
     const claim = this.claims.get(op[1]);
     if (!claim) return;
     this.claims.delete(claim.id);
-    this.highestToken = Math.max(this.highestToken, op[2]);
-    this.links.of(claim).send(op);
+    this.highestToken = Math.max(this.highestToken, claim.token, op[2]);
+    const link = this.links.of(claim);
+    this.#passes.declare(claim, link);
+    if (!this.#passes.pass(claim, op, link)) link.send(op);
+  }
+
+  #send(claim: OwnClaim, op: MemberOp): void {
+    const link = this.links.of(claim);
+    this.#passes.declare(claim, link);
+    link.send(op);
   }
 
   #lower(op: Op<typeof LOWER>): void {
     const [, id, mode, token, legacy] = op;
     const claim = this.claims.get(id);
     if (claim?.held === undefined) return;
+    this.#send(claim, op);
+    if (mode !== claim.held || op[5]) this.#passes.forget(claim);
     if (writes(claim.held)) claim.version = Math.max(claim.token, token);
     if (legacy !== null) claim.suspect = null;
     if (legacy instanceof Uint8Array) claim.value = legacy;
@@ -142,11 +180,11 @@ export class Agent implements Linked {
     claim.terms = op[5] ?? claim.terms;
     claim.wanted = undefined;
     this.highestToken = Math.max(this.highestToken, token);
-    this.links.of(claim).send(op);
   }
 
   report(claim: OwnClaim, link: MasterLink): void {
     const { id, key, held, wanted, terms, token, version, value, suspect, ticket, position } = claim;
+    this.#passes.forget(claim);
     if (held !== undefined) link.send([HOLDS, id, key, held, terms, token, version, value, suspect]);
     if (wanted === undefined) return;
     link.send(
@@ -161,6 +199,8 @@ export class Agent implements Linked {
     const claim = link.claim(op[1]);
     if (op[0] === RECALL) return link.answer([ANSWER, this.#recall(claim, op[2])]);
     if (op[0] === BLOCKED) return void (claim && this.#events.push(op));
+    if (op[0] === NEXT) return claim && this.#passes.name(claim, op, link);
+    if (op[0] === GRANTED && op[2] === 0 && claim?.held !== undefined) return this.#confirm(claim, op[7]);
     // The application may have given up the wait that this answers.
     if (claim?.wanted === undefined || claim.ticket !== op[2]) return;
     switch (op[0]) {
@@ -168,20 +208,30 @@ export class Agent implements Linked {
         claim.position = op[3];
         return;
       case GRANTED:
-        if (claim.held === undefined && claim.slot !== NO_SLOT) this.#slots.begin(claim.slot, op[7] !== 0);
-        if (claim.held === undefined) claim.grantedAtMs = Math.floor(this.cluster.kernel.nowMs);
-        claim.held = grantedAs(claim.wanted);
-        claim.token = op[3];
-        claim.version = Math.max(0, op[3] - op[4]);
-        claim.value = op[5];
-        claim.suspect = op[6];
-        break;
+        return this.#grant(claim, op, op[7] !== 0);
       case REFUSED:
         if (claim.held === undefined) this.claims.delete(claim.id);
-        break;
+        claim.wanted = undefined;
+        return this.tell(op);
     }
+  }
+
+  #grant(claim: OwnClaim, op: Op<typeof GRANTED>, recalled: boolean): void {
+    if (claim.held === undefined && claim.slot !== NO_SLOT) this.#slots.begin(claim.slot, recalled);
+    if (claim.held === undefined) claim.grantedAtMs = Math.floor(this.cluster.kernel.nowMs);
+    claim.held = grantedAs(claim.wanted ?? EXCLUSIVE);
     claim.wanted = undefined;
-    this.#events.push(op);
+    claim.token = op[3];
+    claim.version = Math.max(0, op[3] - op[4]);
+    claim.value = op[5];
+    claim.suspect = op[6];
+    this.tell(op);
+  }
+
+  /** The grant that repeats a pass. */
+  #confirm({ id, slot }: OwnClaim, blocked: ModeSet): void {
+    if (blocked !== 0) this.tell([BLOCKING, id, blocked]);
+    else if (slot !== NO_SLOT) this.#slots.begin(slot, false);
   }
 
   #peek(claim: OwnClaim | undefined): Op<typeof ANSWER> {
@@ -207,7 +257,10 @@ export class Agent implements Linked {
     return true;
   }
 
-  #giveUp({ id, slot }: OwnClaim, held: Mode): void {
+  /** Its master has asked, so a pass would only add a message. */
+  #giveUp(claim: OwnClaim, held: Mode): void {
+    const { id, slot } = claim;
+    claim.successor = undefined;
     this.#release([RELEASE, id, this.#slots.tokenOf(slot), writes(held) ? (this.#slots.valueOf(slot) ?? true) : null]);
     this.#events.push([UNCACHED, id]);
   }

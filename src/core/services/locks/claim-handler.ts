@@ -11,16 +11,27 @@ import {
   EXPLAIN,
   HOLDS,
   LOWER,
+  MERGED,
+  PASSED,
   PLAIN,
   REFUSED,
   RELEASE,
+  TOOK,
   type Legacy,
   type Op,
   type Terms,
 } from './wire.js';
 
 export type ClaimOp = Op<
-  typeof ACQUIRE | typeof RELEASE | typeof CONVERT | typeof LOWER | typeof HOLDS | typeof EXPLAIN
+  | typeof ACQUIRE
+  | typeof RELEASE
+  | typeof CONVERT
+  | typeof LOWER
+  | typeof HOLDS
+  | typeof EXPLAIN
+  | typeof TOOK
+  | typeof PASSED
+  | typeof MERGED
 >;
 
 interface Deferred {
@@ -56,6 +67,10 @@ export class ClaimHandler {
         if (claim) this.#remove(claim, op[2], op[3]);
         return;
       }
+      case TOOK:
+      case PASSED:
+      case MERGED:
+        return this.#follow(owner, op);
       case CONVERT: {
         const claim = owner.claims.get(op[1]);
         if (claim?.held === undefined || owner.going) return;
@@ -102,8 +117,8 @@ export class ClaimHandler {
 
   *withdrawWaits(owner: Owner): Generator<void> {
     for (const claim of owner.claims.values()) {
-      if (claim.held === undefined) this.#remove(claim);
-      else if (claim.ticket !== 0) this.#lower(claim, claim.held, 0, null);
+      if (claim.held === undefined && !this.table.setAside(claim)) this.#remove(claim);
+      else if (claim.held !== undefined && claim.ticket !== 0) this.#lower(claim, claim.held, 0, null);
       yield;
     }
   }
@@ -116,6 +131,18 @@ export class ClaimHandler {
     }
     owner.claims.clear();
     owner.answerAlways(false);
+  }
+
+  /** What has happened in a succession. */
+  #follow(owner: Owner, op: Op<typeof TOOK | typeof PASSED | typeof MERGED>): void {
+    const claim = owner.claims.get(op[1]);
+    if (op[0] !== MERGED) this.tokens.note(op[0] === PASSED ? op[2] + 1 : op[2]);
+    if (!claim) return;
+    if (op[0] === TOOK) return this.table.took(claim, op);
+    owner.claims.delete(claim.id);
+    this.#deferred?.delete(claim);
+    if (op[0] === PASSED) this.table.pass(claim, op);
+    else this.table.merge(claim, op[2], op[3]);
   }
 
   #newClaim(owner: Owner, id: number, key: string, terms: Terms | null): Claim<Owner> | undefined {

@@ -1,7 +1,23 @@
+import type { BootId } from '../../base/io.js';
 import type { Mode, ModeSet } from './modes.js';
 import type { Resource } from './resource.js';
 import type { Interval } from './interval-tree.js';
-import type { Terms } from './wire.js';
+import type { Place } from './succession.js';
+import type { CoordinatorOp, Terms } from './wire.js';
+
+/** A member, as far as the table needs to know it. */
+export interface Claimant {
+  readonly name: string;
+  readonly boot: BootId;
+  readonly incarnation: number;
+  /** Whether it knows of successors. */
+  readonly passes: boolean;
+  /** It is on its way out, and is sent nothing more. */
+  readonly going: boolean;
+  send(op: CoordinatorOp): void;
+  recall(claim: number, wanted: ModeSet): void;
+  peek(claim: number, onAnswer: () => void): void;
+}
 
 /** One member's request for one name, as the coordinator sees it. */
 export class Claim<Owner = unknown> {
@@ -15,6 +31,7 @@ export class Claim<Owner = unknown> {
   /** Only on a name that others claim too. */
   holding: Interval<Owner> | undefined = undefined;
   waiting: Interval<Owner> | undefined = undefined;
+  place: Place<Owner> | undefined = undefined;
   /** Until it is granted, the held claim whose range it is to change. */
   converts: Claim<Owner> | undefined = undefined;
   /** What its lock waits for, be that through this claim or through one that converts it. */

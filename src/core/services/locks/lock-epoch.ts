@@ -15,7 +15,16 @@ import { BatchSender, RESUME_MS } from './batch-sender.js';
 import { Owner } from './owner.js';
 import { LockTable } from './table.js';
 import { Tokens } from './tokens.js';
-import { ANSWER, PARTING, REPORTED, TO_MEMBER, type CoordinatorOp, type LockMessage, type MemberOp } from './wire.js';
+import {
+  ANSWER,
+  PARTING,
+  REPORTED,
+  SPEAKS,
+  TO_MEMBER,
+  type CoordinatorOp,
+  type LockMessage,
+  type MemberOp,
+} from './wire.js';
 
 /**
  * One row, under the key SOLE: the generation in which locks were first used, until a member leaves with a writer
@@ -77,6 +86,8 @@ export class LockEpoch {
     for (const op of ops) {
       if (op[0] === ANSWER) {
         owner.answered(op[1], op[2]);
+      } else if (op[0] === SPEAKS) {
+        owner.revision = op[1];
       } else if (op[0] === REPORTED) {
         this.#tokens.note(op[1]);
         this.#unreported.delete(incarnation);

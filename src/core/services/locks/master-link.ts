@@ -1,6 +1,6 @@
 import type { Cluster } from '../../layers/cluster.js';
 import type { Channel } from '../../layers/link/router.js';
-import type { Epoch } from '../../layers/record/system-tables.js';
+import { COORDINATOR_REVISION, type Epoch } from '../../layers/record/system-tables.js';
 import { LOCK_LIMITS } from '../../base/limits.js';
 import type { Answer, Answers } from './answers.js';
 import { BatchSender } from './batch-sender.js';
@@ -10,6 +10,7 @@ import { PaddingSender } from './padding-sender.js';
 import {
   REFUSED,
   REPORTED,
+  SPEAKS,
   TO_COORDINATOR,
   type ACQUIRE,
   type CoordinatorOp,
@@ -53,6 +54,7 @@ export class MasterLink {
       refuse: (id: number) => agent.follow([REFUSED, id, 0, 0], this),
     };
     this.#sender = term.revision === undefined ? new PaddingSender(member, ...route) : new BatchSender(...route);
+    if ((term.revision ?? 0) >= 2) this.send([SPEAKS, COORDINATOR_REVISION]);
     this.#unreported = agent.claims.values();
   }
 

@@ -1,9 +1,9 @@
 import type { Kernel } from '../../base/kernel.js';
-import type { Claim } from './claim.js';
+import type { BootId } from '../../base/io.js';
+import type { Claim, Claimant } from './claim.js';
 import { ClaimTable } from './claim-table.js';
 import type { BatchSender } from './batch-sender.js';
 import type { ModeSet } from './modes.js';
-import type { Claimant } from './table.js';
 import { PEEK, RECALL, type CoordinatorOp } from './wire.js';
 
 type OnAnswer = (inUse: boolean, heldForMs?: number) => void;
@@ -11,6 +11,8 @@ type OnAnswer = (inUse: boolean, heldForMs?: number) => void;
 /** One incarnation, as the coordinator's lock table deals with it. */
 export class Owner implements Claimant {
   readonly claims = new ClaimTable<Claim<Owner>>();
+  /** Zero until its member has said. */
+  revision = 0;
   /** Its session has ended, so whatever it still says may follow a gap. */
   cutOff = false;
   /** It is on its way out, and waits for nothing any more. */
@@ -33,6 +35,14 @@ export class Owner implements Claimant {
     private readonly onSend: (owner: Owner) => void,
   ) {
     this.heardAtMs = kernel.nowMs;
+  }
+
+  get boot(): BootId {
+    return this.sender.to;
+  }
+
+  get passes(): boolean {
+    return this.revision >= 2;
   }
 
   get owesAnswer(): boolean {

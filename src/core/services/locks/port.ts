@@ -37,12 +37,17 @@ export const BLOCKING = 22;
 /** The engine has given up a cached claim. */
 export const UNCACHED = 23;
 export const CREDIT = 24;
+/** Which of this node's own claims is next after a claim, or zero. */
+export const FOLLOWED = 34;
+/** The application has given a held claim to the caller of the one that follows it. */
+export const MERGE = 35;
 /** The value that a lock has published through the claim that this one converted. */
 export const PUBLISHED = 70;
 
 export type ApplicationOp =
   | readonly [typeof REQUEST, claim: number, key: string, mode: Mode, terms: Terms | null, slot: number]
   | readonly [typeof RELEASED_ALL]
+  | readonly [typeof MERGE, holder: number, waiter: number]
   | readonly [typeof PUBLISHED, claim: number, value: Uint8Array]
   | Op<typeof RELEASE | typeof CONVERT | typeof LOWER | typeof EXPLAIN>;
 
@@ -50,6 +55,7 @@ export type EngineOp =
   | readonly [typeof BLOCKING, claim: number, wanted: ModeSet]
   | readonly [typeof UNCACHED, claim: number]
   | readonly [typeof CREDIT, ops: number]
+  | readonly [typeof FOLLOWED, claim: number, by: number]
   | Op<typeof GRANTED | typeof REFUSED | typeof BLOCKED>;
 
 /** A buffer is one more page of slots. In `issued` the application counts its operations, sent or not. */

@@ -1,6 +1,6 @@
 import type { Claim, Verdicts } from './claim.js';
 import { Conversions } from './conversions.js';
-import { conflict, grantedAs, MODES, NULL, STEAL, type Mode, type ModeSet } from './modes.js';
+import { conflict, EXCLUSIVE, grantedAs, MODES, NULL, STEAL, type Mode, type ModeSet } from './modes.js';
 import { collect, findOverlap, gather, insert, remove, Interval, tell, type Tree } from './interval-tree.js';
 import { Watchers } from './watchers.js';
 
@@ -20,6 +20,16 @@ export class Queue<Owner> {
   #serial = 0;
 
   constructor(private readonly verdicts: Verdicts<Owner>) {}
+
+  /** A claim that holds exclusively, unless any holds in 'null' mode. If it has the whole name, no other holds at all. */
+  get sole(): Claim<Owner> | undefined {
+    return this.#held[NULL] ? undefined : this.#held[EXCLUSIVE]?.claim;
+  }
+
+  /** Makes a claim an exclusive holder whatever is in its way, which must then be removed. Gives the modes that it blocks. */
+  force(claim: Claim<Owner>): ModeSet {
+    return this.#hold(this.#unwait(claim) ?? new Interval(claim, EXCLUSIVE, 0, ++this.#serial));
+  }
 
   /** Enters a grant that was made before, or lowers one. */
   hold(claim: Claim<Owner>, mode: Mode): void {

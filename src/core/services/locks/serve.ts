@@ -9,7 +9,7 @@ import type { Linked } from './master-link.js';
 import { MasterLinks } from './master-links.js';
 import { LOCKS_PORT, type LockCommand, type LockEvent } from './port.js';
 import { Queries } from './queries.js';
-import { isLockMessage, TO_COORDINATOR, type LockMessage } from './wire.js';
+import { isLockMessage, PASS, TO_COORDINATOR, type LockMessage } from './wire.js';
 
 /** Gives an engine its locks: an agent while it is a member, and the table while it coordinates. */
 export function serveLocks(cluster: Cluster): void {
@@ -26,7 +26,8 @@ export function serveLocks(cluster: Cluster): void {
     } else if (message[0] === TO_COORDINATOR) {
       if (message[1] === epoch?.number) epoch.receive(from, message[2], message[3]);
     } else if (message[2] === agent?.incarnation) {
-      agent.links.receive(from, message[1], message[3]);
+      if (message[0] === PASS) agent.receivePass(message);
+      else agent.links.receive(from, message[1], message[3]);
     } else {
       kernel.count('lock_batches_stale');
     }
@@ -44,7 +45,7 @@ export function serveLocks(cluster: Cluster): void {
   });
   signals.on('joined', () => {
     const link = (linked: Linked): MasterLinks => new MasterLinks(cluster, channel, agentFlushing, linked);
-    agent = member.incarnation && new Agent(member.incarnation.id, cluster, link, emit, agentFlushing);
+    agent = member.incarnation && new Agent(member.incarnation.id, cluster, channel, link, emit, agentFlushing);
     report();
   });
   signals.on('left', () => {

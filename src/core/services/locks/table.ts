@@ -1,10 +1,11 @@
 import { ChurningMap } from '../../base/churning-map.js';
-import type { Claim, Verdicts } from './claim.js';
+import type { Claim, Claimant, Verdicts } from './claim.js';
 import { LOCK_LIMITS } from '../../base/limits.js';
 import { covers, excludesWriters, grantedAs, writes, type Mode, type ModeSet } from './modes.js';
 import { Permits } from './permits.js';
 import { Queue } from './queue.js';
 import { Resource, UNKNOWN_FAILURE } from './resource.js';
+import { Succession, type Place } from './succession.js';
 import type { Interval } from './interval-tree.js';
 import {
   BLOCKED,
@@ -14,19 +15,13 @@ import {
   QUEUED,
   REFUSED,
   spans,
-  type CoordinatorOp,
   type HOLDS,
   type Legacy,
   type Op,
+  type PASSED,
   type Terms,
+  type TOOK,
 } from './wire.js';
-
-/** A member, as far as the table needs to know it. */
-export interface Claimant {
-  readonly name: string;
-  send(op: CoordinatorOp): void;
-  recall(claim: number, wanted: ModeSet): void;
-}
 
 export interface TokenSupply {
   readonly last: number;
@@ -42,8 +37,13 @@ export class LockTable<Owner extends Claimant> {
   position = 0;
   /** Oldest first. */
   readonly #dormant = new Set<Resource<Owner>>();
+  /** Of the names for which a request has waited. */
+  readonly #successions = new ChurningMap<Resource<Owner>, Succession<Owner>>();
   readonly #verdicts: Verdicts<Owner> = {
-    granted: (claim, blocked) => this.#announce(claim, blocked),
+    granted: (claim, blocked) => {
+      if (claim.place) this.#successionOf(claim)?.promote(claim, false);
+      this.#announce(claim, blocked, this.tokens.draw());
+    },
     queued: ({ owner, id, ticket }, position) => owner.send([QUEUED, id, ticket, position]),
     blocks: ({ owner, id }, wanted) => owner.recall(id, wanted),
   };
@@ -87,6 +87,9 @@ export class LockTable<Owner extends Claimant> {
     else if (!this.#queueOf(resource).request(claim, mode, position || ++this.position)) {
       claim.owner.send([REFUSED, claim.id, 0, DEADLOCKED]);
       return false;
+    } else {
+      if (claim.waiting && !claim.converts) this.#lineUp(resource, claim, position || this.position);
+      this.#review(resource);
     }
     return true;
   }
@@ -126,6 +129,7 @@ export class LockTable<Owner extends Claimant> {
     if (!resource.queue.request(claim, mode, position || ++this.position)) {
       claim.owner.send([REFUSED, claim.id, claim.ticket, 0]);
     }
+    this.#review(resource);
   }
 
   /** Withdraws any conversion, and keeps the claim in its mode or a weaker one, over its range or a part. */
@@ -136,30 +140,79 @@ export class LockTable<Owner extends Claimant> {
     resource.queue?.withdraw(claim);
     if (narrower && spans(claim.terms, narrower)) claim.terms = narrower;
     if (!resource.queue) claim.held = mode;
-    else if (mode !== held || narrower) resource.queue.hold(claim, mode);
+    else if (mode !== held || narrower) {
+      this.#successionOf(claim)?.leave(claim);
+      resource.queue.hold(claim, mode);
+      this.#review(resource);
+    }
   }
 
   remove(claim: Claim<Owner>, token = 0, legacy: Legacy = null): void {
     const { resource, held } = claim;
     if (!resource) return;
     if (held !== undefined && writes(held)) resource.inherit(claim, token, legacy);
-    if (resource.sole === claim) resource.sole = undefined;
-    (resource.queue ?? resource.permits)?.remove(claim);
-    claim.resource = claim.held = undefined;
-    if (--resource.claims === 0) this.#retire(resource);
+    this.#detach(resource, claim);
+    this.#review(resource);
+  }
+
+  /**
+   * Takes the wait of a member that is going out of the queue, if it has been named as a successor. It may hold the name
+   * by a pass, and so stays in line until that is ruled out.
+   */
+  setAside(claim: Claim<Owner>): boolean {
+    const { resource, place } = claim;
+    if (!resource || !place?.named) return false;
+    resource.queue?.withdraw(claim);
+    this.#review(resource);
+    return true;
+  }
+
+  /** A holder has released the name and passed it on. If its successor has given up, the name has come back here. */
+  pass(claim: Claim<Owner>, [, , token, legacy, incarnation, id]: Op<typeof PASSED>): void {
+    const { resource, held } = claim;
+    const next = this.#successionOf(claim)?.first;
+    const arrives = next?.named && next.claim.id === id && next.claim.owner.incarnation === incarnation;
+    if (!resource || held === undefined || !arrives) return this.remove(claim, token, legacy);
+    resource.inherit(claim, token, legacy);
+    this.#handOver(resource, next, token + 1, false);
+  }
+
+  /** A claim has been passed the name. All before it in line have had their turn or given up, whatever has been heard of them. */
+  took(claim: Claim<Owner>, [, , token, value, suspect]: Op<typeof TOOK>): void {
+    const { resource, place } = claim;
+    const succession = this.#successionOf(claim);
+    if (!resource || !succession || !place?.named) return;
+    resource.value = value;
+    if (suspect === null) resource.failure = undefined;
+    if (claim.held !== undefined) return;
+    while (succession.first && succession.first !== place) this.#detach(resource, succession.first.claim);
+    this.#handOver(resource, place, token, false);
+  }
+
+  /** The first waiter's caller has the name through the holder's claim, whose member now knows this successor. */
+  merge(claim: Claim<Owner>, incarnation: number, id: number): void {
+    const { holder, first } = this.#successionOf(claim) ?? {};
+    if (holder && first?.claim === claim) [holder.toldIncarnation, holder.toldClaim] = [incarnation, id];
+    this.remove(claim);
   }
 
   /** Removes a claim whose member has left. */
   evict(claim: Claim<Owner>, finished: boolean): void {
-    const { resource, held, owner } = claim;
-    if (!finished && held !== undefined && writes(held)) resource?.blame(claim, owner.name, this.tokens.last);
-    this.remove(claim, this.tokens.last);
+    const { resource, held, owner, place } = claim;
+    if (place) place.finished = finished;
+    if (!resource || (held === undefined && this.setAside(claim))) return;
+    if (!finished && held !== undefined && writes(held)) resource.blame(claim, owner.name, this.tokens.last);
+    const next = place?.mayPass ? this.#successionOf(claim)?.first : undefined;
+    if (!next?.named) return this.remove(claim, this.tokens.last);
+    resource.inherit(claim, this.tokens.last, null);
+    this.#handOver(resource, next, this.tokens.draw(), !finished);
   }
 
   /** The name has moved to another master. Its claims are cut loose one by one, and nothing more is decided for them. */
   forget(resource: Resource<Owner>): void {
     this.resources.delete(resource.key);
     this.#dormant.delete(resource);
+    this.#successions.delete(resource);
   }
 
   /** With `hasPast`, an earlier epoch knew the name. */
@@ -177,6 +230,46 @@ export class LockTable<Owner extends Claimant> {
     return (claim.resource = resource);
   }
 
+  #detach(resource: Resource<Owner>, claim: Claim<Owner>): void {
+    if (resource.sole === claim) resource.sole = undefined;
+    if (claim.place) this.#successionOf(claim)?.leave(claim);
+    (resource.queue ?? resource.permits)?.remove(claim);
+    claim.resource = claim.held = undefined;
+    if (--resource.claims === 0) this.#retire(resource);
+  }
+
+  #successionOf({ resource }: Claim<Owner>): Succession<Owner> | undefined {
+    return resource?.queue && this.#successions.get(resource);
+  }
+
+  #lineUp(resource: Resource<Owner>, claim: Claim<Owner>, position: number): void {
+    let succession = this.#successions.get(resource);
+    if (!succession) this.#successions.set(resource, (succession = new Succession(() => this.#review(resource))));
+    succession.join(claim, position);
+  }
+
+  #review(resource: Resource<Owner>): void {
+    const succession = resource.queue && this.#successions.get(resource);
+    if (!succession) return;
+    while (succession.first && !succession.first.claim.waiting && !succession.holder?.mayPass) {
+      this.#detach(resource, succession.first.claim);
+    }
+    succession.review(resource.queue?.sole);
+  }
+
+  /** The name is with the first in line, or may be. With `isBlamed`, a failure before it is the one to tell of. */
+  #handOver(resource: Resource<Owner>, next: Place<Owner>, token: number, isBlamed: boolean): void {
+    const { claim, finished } = next;
+    const succession = this.#successionOf(claim);
+    const former = succession?.holder;
+    const blocked = this.#queueOf(resource).force(claim);
+    succession?.promote(claim, true);
+    if (former) this.#detach(resource, former.claim);
+    this.#announce(claim, blocked, token);
+    if (finished === undefined) this.#review(resource);
+    else this.evict(claim, finished || isBlamed);
+  }
+
   #queueOf(resource: Resource<Owner>): Queue<Owner> {
     const queue = (resource.queue ??= new Queue(this.#verdicts));
     const { sole } = resource;
@@ -188,20 +281,21 @@ export class LockTable<Owner extends Claimant> {
   #grantSole(resource: Resource<Owner>, claim: Claim<Owner>, mode: Mode): void {
     resource.sole = claim;
     claim.held = grantedAs(mode);
-    this.#announce(claim, 0);
+    this.#announce(claim, 0, this.tokens.draw());
   }
 
-  #announce(claim: Claim<Owner>, blocked: ModeSet): void {
+  #announce(claim: Claim<Owner>, blocked: ModeSet, token: number): void {
     const { resource, held, owner, id, ticket } = claim;
     if (!resource || held === undefined) return;
-    const token = (claim.token = this.tokens.draw());
+    claim.token = token;
     const { version, value, failure } = resource;
-    owner.send([GRANTED, id, ticket, token, token - version, value, failure?.node ?? null, blocked]);
-    if (writes(held)) resource.version = token;
+    owner.send([GRANTED, id, ticket, token, Math.max(0, token - version), value, failure?.node ?? null, blocked]);
+    if (writes(held)) resource.version = Math.max(version, token);
   }
 
   /** A name that nobody claims is kept only while it says something that a new entry would not. */
   #retire(resource: Resource<Owner>): void {
+    if (resource.queue) this.#successions.delete(resource);
     resource.queue = resource.permits = undefined;
     if (resource.value === null && resource.failure === (this.forgetful ? UNKNOWN_FAILURE : undefined)) {
       this.resources.delete(resource.key);

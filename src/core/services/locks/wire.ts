@@ -27,6 +27,10 @@ export const REPORTED = 5;
 export const ANSWER = 6;
 export const PARTING = 7;
 export const EXPLAIN = 13;
+export const SPEAKS = 15;
+export const TOOK = 30;
+export const PASSED = 31;
+export const MERGED = 32;
 // From the coordinator.
 export const GRANTED = 8;
 export const QUEUED = 9;
@@ -34,6 +38,7 @@ export const REFUSED = 10;
 export const RECALL = 11;
 export const PEEK = 12;
 export const BLOCKED = 14;
+export const NEXT = 33;
 
 /** An end of a range. A bigint only where a number would not be exact. */
 export type Bound = number | bigint;
@@ -113,6 +118,14 @@ const memberOps = [
   op(PARTING, flag),
   /** Claim and the mode that it wants: asks who is in its way. */
   op(EXPLAIN, natural, mode),
+  /** The member's revision. It comes first, to a master of revision 2 or later. */
+  op(SPEAKS, natural),
+  /** A claim that holds by a pass, with the token, value and suspect that came with it. */
+  op(TOOK, natural, natural, nullable(value), suspect),
+  /** As RELEASE, and then the incarnation and the claim that it was passed to. */
+  op(PASSED, natural, natural, legacy, natural, natural),
+  /** A waiting claim whose caller now uses the holder's, and the successor that the holder's has from it, or zeros. */
+  op(MERGED, natural, natural, natural),
 ] as const;
 
 const coordinatorOps = [
@@ -128,6 +141,8 @@ const coordinatorOps = [
   op(PEEK, natural),
   /** Claim, some of the nodes that hold what it wants, and one whose request it waits behind. */
   op(BLOCKED, natural, list(nameShape, LOCK_LIMITS.namedHolders), nullable(nameShape)),
+  /** Claim, and the boot, incarnation and claim of its successor, or zeros for none. */
+  op(NEXT, natural, natural, natural, natural),
 ] as const;
 
 export type MemberOp = TypeOf<(typeof memberOps)[number]>;
@@ -142,10 +157,15 @@ function anyOf<Any>(ops: readonly (Shape<Any> & { code?: number })[]): Shape<Any
 
 export const TO_COORDINATOR = 0;
 export const TO_MEMBER = 1;
+export const PASS = 30;
 
 /** Direction, epoch, incarnation, operations. */
 const memberBatch = op(TO_COORDINATOR, natural, natural, list(anyOf<MemberOp>(memberOps)));
 const coordinatorBatch = op(TO_MEMBER, natural, natural, list(anyOf<CoordinatorOp>(coordinatorOps)));
+
+/** From member to member: term, the successor's incarnation and claim, token, value, suspect. */
+const passShape = op(PASS, natural, natural, natural, natural, nullable(value), suspect);
+export type Pass = TypeOf<typeof passShape>;
 
 /** `order` is its place among the waiting, or null if it is held. Earlier releases send nothing after that. */
 export type Row = readonly [
@@ -173,8 +193,8 @@ const queryShape = variants({
 export type QueryMessage = TypeOf<typeof queryShape>;
 export type Page = Extract<QueryMessage, { type: 'page' }>;
 
-export type LockMessage = TypeOf<typeof memberBatch> | TypeOf<typeof coordinatorBatch> | QueryMessage;
+export type LockMessage = TypeOf<typeof memberBatch> | TypeOf<typeof coordinatorBatch> | Pass | QueryMessage;
 
 export function isLockMessage(message: unknown): message is LockMessage {
-  return memberBatch(message) || coordinatorBatch(message) || queryShape(message);
+  return memberBatch(message) || coordinatorBatch(message) || passShape(message) || queryShape(message);
 }
