@@ -52,6 +52,7 @@ export class Engine {
       cipher,
       stored,
       (own, world, now) => new Engine(own, { random, cipher, ...world }, now),
+      (to, generation) => voters.orderRecovery(to, generation),
     ));
     const { hearing, votingRights, replica } = layers;
     this.cluster = {
@@ -87,7 +88,7 @@ export class Engine {
     };
     for (const serve of [serveLeases, serveAdmin, serveLocks, serveStore, serveMessages, serveStates])
       serve(this.cluster);
-    serveVoters(layers);
+    const voters = serveVoters(layers);
     serveInspect(this.cluster);
     serveClocks(this.cluster);
     watchWallClock(this.cluster);

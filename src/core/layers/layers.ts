@@ -3,6 +3,7 @@
 // through cluster.ts, and the application through port.ts.
 import { Arbiter, type StartEngine } from './arbiter/arbiter.js';
 import { Generations } from './formation/generations.js';
+import type { OrderRecovery } from './formation/recovery.js';
 import type { Cipher } from '../base/io.js';
 import type { Kernel } from '../base/kernel.js';
 import { Election } from './election/election.js';
@@ -69,6 +70,7 @@ export class Layers {
     cipher: Cipher,
     stored: Stored | undefined,
     startEngine: StartEngine,
+    orderRecovery: OrderRecovery,
   ) {
     const emit = (this.emit = kernel.port<NodeEvent>(NODE_PORT, (command: NodeCommand) => this.#onCommand(command)));
     const link = (this.link = new Link(kernel, cipher, (from, channel, body) =>
@@ -107,7 +109,7 @@ export class Layers {
 
     const { proposer, targets } = this;
     this.generations = new Generations({
-      ...{ kernel, link, router, hearing, heartbeats, replica, targets, catchUp, proposer },
+      ...{ kernel, link, router, hearing, heartbeats, replica, targets, catchUp, proposer, orderRecovery },
       ownAddresses: () => this.ownAddresses.addresses,
       memberEndpoints: () => memberEndpoints(replica.tables),
       hasContact: () => this.presence.contact !== undefined,

@@ -10,8 +10,9 @@ import type { Replica } from '../record/replica.js';
 import type { Voter } from '../record/system-tables.js';
 import { FOUNDING_SILENCE } from '../record/voting-rights.js';
 import { AWAITING_QUORUM, type Advice } from './advice.js';
+import { describeVoter } from './describe-voter.js';
 import { firstSnapshot, heritageOf, type Founding, type Heritage } from './heritage.js';
-import { ancestorIn, mergeAncestors, type Lineage } from './lineage.js';
+import { ancestorIn, mergeAncestors, overruledAncestors, type Lineage } from './lineage.js';
 import { configuredList, ListedFormation, recordedList, type VoterList } from './listed-formation.js';
 import { laterOf, type OtherGenerations } from './other-generations.js';
 import type { Remnants } from './remnants.js';
@@ -154,12 +155,12 @@ export class Formation {
 
   /** Only `recover` takes a vote on disk away. */
   staysOutOf(lineage: Lineage): boolean {
-    const { generation, index, tail, superseded, pledges } = this.layers.replica;
+    const { generation, index, superseded, pledges } = this.layers.replica;
     if (!this.#hasVoteOnDisk() || pledges.at(-1)?.generation === lineage.generation) return false;
     const own = ancestorIn(lineage, generation);
     if (!own?.overruled) return true;
     // A voter that was lost and is back joins. One that ran on beside the new generation holds writes of its own.
-    const wroteSince = index > own.index && (tail.entries.at(-1)?.wallMs ?? 0) > lineage.foundedWallMs;
+    const wroteSince = index > own.index && (this.state?.writtenWallMs ?? 0) > lineage.foundedWallMs;
     return wroteSince || (superseded && this.#held.wasMember);
   }
 
@@ -181,7 +182,7 @@ export class Formation {
     this.#found({
       generation: kernel.drawId(),
       voters: kernel.config.voters.map((voter) => ({ ...voter, stateId: kernel.drawId() })),
-      ancestors: mergeAncestors(lineOf(state)).map((ancestor) => ({ ...ancestor, overruled: true })),
+      ancestors: overruledAncestors(lineOf(state)),
       tokenCeiling: state.tokenCeiling,
       recovered: { restarted: [] },
     });
@@ -190,10 +191,7 @@ export class Formation {
   /** This node's cluster has lost to one with these voters. */
   supersede(winners: readonly Voter[]): void {
     const { kernel, replica, targets } = this.layers;
-    targets.reach(
-      'winner',
-      winners.filter(({ addresses }) => addresses.length > 0),
-    );
+    targets.reach('winner', winners);
     if (replica.superseded) return;
     kernel.count('generations_superseded');
     this.#supersededAtMs = kernel.nowMs;
@@ -275,7 +273,7 @@ export class Formation {
     const advice = this.#listed.advise(list, this.state);
     // A cluster that still lives says where its voters are now, and that is not to be overridden.
     if (replica.generation !== 0 || nowMs - this.others.livedAtMs < leaseMs) return advice;
-    const voters = list.voters.map(({ name, addresses }) => `${name} (${addresses.join(', ')})`).join(', ');
+    const voters = list.voters.map((voter) => describeVoter(voter)).join(', ');
     const hindrance =
       `The cluster has lost its quorum. It forms anew once most of its voters are back at their addresses: ${voters}. ` +
       'If they are gone for good, call admin.recover().';

@@ -45,6 +45,11 @@ export function mergeAncestors(ancestors: readonly Ancestor[]): Ancestor[] {
   return merged;
 }
 
+/** The ancestors of a generation that declares them all gone, and so prevails over any that turns up. */
+export function overruledAncestors(ancestors: readonly Ancestor[]): Ancestor[] {
+  return mergeAncestors(ancestors).map((ancestor) => ({ ...ancestor, overruled: true }));
+}
+
 /**
  * Of two generations that both live, whether the first goes on. One that `recover` founded prevails over those that the
  * operator declared gone. Otherwise the older does, counted from where their lineages part. So a cluster that formed anew

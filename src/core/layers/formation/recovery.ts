@@ -27,12 +27,16 @@ const ROLL_CALL = 0.5;
 /** How long a call waits for a node that has fallen silent since it was made. */
 const PATIENCE = 40;
 
+/** Gives the operator's word to a coordinator whose change of voters is stranded, or to a founder of the first release. */
+export type OrderRecovery = (to: BootId, generation: number) => void;
+
 export interface RecoveryLayers {
   readonly kernel: Kernel;
   readonly hearing: Hearing;
   readonly replica: Pick<Replica, 'generation'>;
   /** Whether this node is in touch with a coordinator. */
   readonly hasContact: () => boolean;
+  readonly orderRecovery: OrderRecovery;
 }
 
 /**
@@ -45,9 +49,6 @@ export class Recovery {
   hindrance: string | undefined;
   readonly #calls = new Set<RecoveryCall>();
   #leading: { readonly attempt: Attempt; supersedes: readonly number[]; ordered: boolean } | undefined;
-
-  /** Gives the operator's word to a coordinator whose change of voters is stranded, or to a founder of the first release. */
-  order: (to: BootId, generation: number) => void = () => undefined;
 
   constructor(
     private readonly layers: RecoveryLayers,
@@ -132,7 +133,7 @@ export class Recovery {
     } else {
       this.#withdraw();
       for (const call of this.#calls) call.noteRising(0, [{ name: newest.name, addresses: [], votes: 1 }]);
-      this.order(newest.boot, newest.state.lineage.generation);
+      this.layers.orderRecovery(newest.boot, newest.state.lineage.generation);
     }
   }
 
@@ -214,7 +215,7 @@ export class Recovery {
     const stranded = hearing.heardTargets().find(({ standing }) => standing.stranded);
     if (stranded) {
       call.askedAtMs = kernel.nowMs;
-      this.order(stranded.boot, stranded.standing.generation);
+      this.layers.orderRecovery(stranded.boot, stranded.standing.generation);
     } else if (call.generation !== 0 && call.generation !== generation && !this.formation.staysApartFrom(living)) {
       if (replica.generation === generation && hasContact()) this.#end(call, { formerVoters: call.formerVoters });
     } else if (kernel.nowMs - call.askedAtMs > DOUBT * kernel.leaseMs) {

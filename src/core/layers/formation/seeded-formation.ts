@@ -7,6 +7,7 @@ import { isQuorum, votersWanted, type Identity } from '../record/quorum.js';
 import type { Replica } from '../record/replica.js';
 import { FOUNDING_SILENCE } from '../record/voting-rights.js';
 import { AWAITING_QUORUM, type Advice } from './advice.js';
+import { describeVoter } from './describe-voter.js';
 import type { Discovery } from './discovery.js';
 
 export interface SeededLayers {
@@ -91,7 +92,7 @@ export class SeededFormation {
     if (!lastCluster) return undefined;
     // A cluster that is just being founded has no quorum either, and advice to recover is dangerous.
     if (!lastCluster.lives && nowMs - lastCluster.sinceMs < leaseMs) return AWAITING_QUORUM;
-    const voters = lastCluster.voters.map(({ name, addresses }) => `${name} (${addresses.join(', ')})`).join(', ');
+    const voters = lastCluster.voters.map((voter) => describeVoter(voter)).join(', ');
     return lastCluster.lives
       ? `${lastCluster.from} says that the cluster runs, and this node is trying to reach its voters: ${voters}. ` +
           'If this lasts, check that UDP reaches them both ways.'

@@ -3,7 +3,7 @@ import type { Peer } from '../link/router.js';
 import type { Neighbor } from '../partition/neighbor.js';
 import { isQuorum, type Identity } from '../record/quorum.js';
 import type { Attempt, RecoveryPledge } from '../record/stored.js';
-import { lineageOf, mergeAncestors } from './lineage.js';
+import { lineageOf, overruledAncestors } from './lineage.js';
 import type { MessageOf, Report } from './messages.js';
 import { descends, lineOf, newestFirst, type StateSummary } from './state-summary.js';
 
@@ -109,7 +109,7 @@ export function orderToFound(
       const pledger = pledgers.find(({ name, eligible }) => name === voter.name && eligible);
       return { ...voter, stateId: pledger?.pledges.at(-1)?.stateId ?? 0 };
     }),
-    ancestors: mergeAncestors([...states.flatMap(lineOf), ...attempts]).map((one) => ({ ...one, overruled: true })),
+    ancestors: overruledAncestors([...states.flatMap(lineOf), ...attempts]),
     tokenCeiling: Math.max(...states.map(({ tokenCeiling }) => tokenCeiling)),
     restarted: pledgers.filter(holdsVote).map(({ name }) => name),
   };

@@ -5,7 +5,8 @@ import type { Hearing } from '../partition/hearing.js';
 import type { Replica } from '../record/replica.js';
 import type { VotingRights } from '../record/voting-rights.js';
 import type { HeartbeatTargets } from '../record/heartbeat-targets.js';
-import type { Generations } from '../formation/generations.js';
+import { describeVoter } from '../formation/describe-voter.js';
+import type { Hindrances } from '../formation/hindrances.js';
 import type { Presence } from './presence.js';
 import type { Watchdog } from './watchdog.js';
 import type { Neighbor } from '../partition/neighbor.js';
@@ -32,7 +33,7 @@ interface DiagnosisLayers {
   readonly replica: Pick<Replica, 'epoch' | 'generation' | 'generationInfo' | 'index'>;
   readonly votingRights: Pick<VotingRights, 'forgetsUntilMs' | 'grantsFromMs' | 'votesOf'>;
   readonly targets: Pick<HeartbeatTargets, 'voters'>;
-  readonly generations: Pick<Generations, 'hindrance'>;
+  readonly generations: { readonly hindrances: Pick<Hindrances, 'describe'> };
   readonly presence: Pick<Presence, 'deferral' | 'incarnation'>;
   readonly watchdog: Pick<Watchdog, 'stalled'>;
   readonly arbiter:
@@ -130,7 +131,7 @@ export class Diagnosis {
     const { kernel, hearing, votingRights, targets } = this.layers;
     const { standing } = hearing.self;
     const heard = hearing.heardTargets();
-    const hindrance = this.layers.generations.hindrance();
+    const hindrance = this.layers.generations.hindrances.describe();
     if (hindrance !== undefined) return hindrance;
     if (standing.quorate) return heard.some((other) => other.standing.stranded) ? STRANDED : undefined;
 
@@ -168,7 +169,7 @@ export class Diagnosis {
     const named = silent.map(({ name, addresses }) => {
       if (name === ARBITER) return this.#describeArbiter();
       const troubles = addresses.flatMap((address) => this.layers.link.troubleAt(address) ?? []);
-      return `${name} (${[addresses.join(', '), ...troubles].join(': ')})`;
+      return describeVoter({ name, addresses }, troubles);
     });
     const storeFails = this.layers.arbiter?.store.trouble !== undefined && silent.every(({ name }) => name === ARBITER);
     const remedy = storeFails

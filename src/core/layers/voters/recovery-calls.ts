@@ -1,11 +1,10 @@
 import type { ListedVoter } from '../../base/io.js';
 import type { Kernel } from '../../base/kernel.js';
 import type { Generations } from '../formation/generations.js';
-import type { Channel } from '../link/router.js';
 import type { ProposalQuorum } from '../record/proposal-quorum.js';
 import type { Replica } from '../record/replica.js';
 import type { ChangeRequests } from './change-requests.js';
-import type { Refusal, VotersMessage } from './messages.js';
+import type { Refusal } from './messages.js';
 
 export interface RecoveryCallsLayers {
   readonly kernel: Kernel;
@@ -18,11 +17,8 @@ export interface RecoveryCallsLayers {
 export class RecoveryCalls {
   constructor(
     private readonly layers: RecoveryCallsLayers,
-    channel: Channel<VotersMessage>,
     private readonly changeRequests: ChangeRequests,
-  ) {
-    layers.generations.recovery.order = (to, generation) => channel.send(to, { type: 'recover', generation });
-  }
+  ) {}
 
   /** Gives the function that stops it. */
   begin(end: (refusal: Refusal | null) => void): () => void {

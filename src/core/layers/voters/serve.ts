@@ -2,6 +2,7 @@
 // change-requests.ts and operator-changes.ts are the two ends of an operator's call, and auto-voters.ts needs no
 // operator.
 import { ARBITER } from '../../base/io.js';
+import type { OrderRecovery } from '../formation/recovery.js';
 import type { Router } from '../link/router.js';
 import type { Diagnosis } from '../membership/diagnosis.js';
 import type { CatchUp } from '../record/catch-up.js';
@@ -23,7 +24,7 @@ type VotersLayers = OperatorChangesLayers &
   };
 
 /** Changes to the voters: the operator's, the automatic ones of elastic mode, and recovery from a lost majority. */
-export function serveVoters(layers: VotersLayers): void {
+export function serveVoters(layers: VotersLayers): { readonly orderRecovery: OrderRecovery } {
   const { kernel, router, catchUp } = layers;
   const channel = router.channel('voters', votersMessageShape, (from, message) => {
     switch (message.type) {
@@ -49,7 +50,7 @@ export function serveVoters(layers: VotersLayers): void {
   });
   const operatorChanges: OperatorChanges = new OperatorChanges(layers, channel);
   const changeRequests: ChangeRequests = new ChangeRequests(layers, channel);
-  const recovery: RecoveryCalls = new RecoveryCalls(layers, channel, changeRequests);
+  const recovery: RecoveryCalls = new RecoveryCalls(layers, changeRequests);
   if (kernel.config.voters.some(({ name }) => name === ARBITER)) restoreTiebreakerVoters(layers);
   if (kernel.config.mode === 'elastic') new AutoVoters(layers, channel);
 
@@ -70,4 +71,5 @@ export function serveVoters(layers: VotersLayers): void {
     const cancel = command.goal.type === 'recover' ? recovery.begin(end) : changeRequests.ask(command.goal, end);
     if (call.open) cancels.set(id, cancel);
   });
+  return { orderRecovery: (to, generation) => channel.send(to, { type: 'recover', generation }) };
 }

@@ -217,6 +217,23 @@ test('a generation that was declared gone does not serve its old state beside a 
     expect(await valueOf(back[1], 'k')).toBe('acknowledged');
   }));
 
+test('a node with the newer state says so when nodes go on serving a generation that was declared gone', () =>
+  simulate({ disks: true, voters: [...'abcde'] }, async (sim, { a, b }) => {
+    for (const name of 'cde') sim.machine(name).crash();
+    await a.admin.recover();
+    await a.store.set('k', 'acknowledged');
+    sim.machine(b).crash();
+    const warnings = warningsOf(a);
+    for (const name of 'cde') {
+      // The first release knows no greetings.
+      const engine = engineOf(sim, await sim.machine(name).restart());
+      interceptMessages(engine, ({ body, deliver }) => body?.type === 'greeting' || deliver());
+    }
+    await sim.advance(6 * L);
+    expect(a.status().reason).toMatch(/^[cde] runs a generation .* declared gone .* This node holds the newer state/);
+    expect(warnings).toContain('CONFIG_MISMATCH');
+  }));
+
 test('losers without disks find the winner by the addresses in the news, when their own seeds do not lead there', () =>
   simulate(EMPTY, async (sim) => {
     const start = (name, seeds) => sim.startNode({ name, bind: address(name), seeds, expect: 3, secret });
