@@ -108,6 +108,11 @@ export const BUGS = {
     'false &&',
   ]),
 
+  'an emptied store is taken for a new cluster': {
+    showsIn: ({ hazard }) => hazard === 'fresh-starts',
+    edits: [['core/layers/arbiter/host-watch.ts', 'unwitnessed === true &&', 'state.isEmpty &&']],
+  },
+
   // The partition
   'a partition grows while it is unstable': bug({ faults: ['isolation'] }, [
     'core/layers/partition/timed-partition.ts',

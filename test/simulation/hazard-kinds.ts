@@ -1,4 +1,5 @@
 import type { Hazard } from './hazard.js';
+import { freshStarts } from './hazards/fresh-starts.js';
 import { laggingReplica } from './hazards/lagging-replica.js';
 import { lostDisks } from './hazards/lost-disks.js';
 import { lostMajority } from './hazards/lost-majority.js';
@@ -12,4 +13,5 @@ export const HAZARDS: Record<string, Hazard> = {
   'lost-disks': lostDisks,
   twins,
   'lagging-replica': laggingReplica,
+  'fresh-starts': freshStarts,
 };

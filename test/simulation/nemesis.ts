@@ -103,7 +103,9 @@ export class Nemesis {
       deliver();
     });
     // As a supervisor would.
-    node.on('close', () => this.#later(this.run.leaseMs * chance.spread(0.01, 3), () => this.run.revive(machine)));
+    node.on('close', () => {
+      if (this.run.isSupervised) this.#later(this.run.leaseMs * chance.spread(0.01, 3), () => this.run.revive(machine));
+    });
   }
 
   #later(delayMs: number, act: () => void): void {

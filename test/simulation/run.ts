@@ -30,6 +30,8 @@ export class Run {
   calm = false;
   /** Set once the sheltered nodes have formed their cluster. */
   sheltering = false;
+  /** Whether a node that closes is started again. */
+  isSupervised = true;
   /** Set once the quorum may be lost for good. The operator then steps in, and even disks may see a new generation. */
   mayStall = false;
   /** Set once there may be two clusters. P2 to P4 then hold within each generation only. */

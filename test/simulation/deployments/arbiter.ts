@@ -1,4 +1,6 @@
 import { SECRET, type Deploy, type Deployment } from '../deployment.js';
+import { FAULTS } from '../faults.js';
+import { demandPromptLocks } from '../prompt-start.js';
 import type { Run } from '../run.js';
 import { fixed } from './fixed.js';
 
@@ -24,10 +26,12 @@ export const authority: Deploy = (run) => {
   const placeOf = (name: string) => ({ bind: `10.0.0.${scenario.voters.indexOf(name) + 1}:${port++}` });
   return {
     ...withStore(run),
-    start: (optionsOf) =>
-      Promise.all(
+    async start(optionsOf) {
+      await Promise.all(
         scenario.voters.map((name) => sim.startNode({ name, ...placeOf(name), ...common, ...optionsOf(name) })),
-      ),
+      );
+      if (!arbiter.etcd && !scenario.roughStart) await demandPromptLocks(run, run.machines);
+    },
     changesFor: placeOf,
     drawSurvivors() {
       const [survivor, ...others] = chance.shuffled(run.machines);
@@ -64,6 +68,13 @@ function withStore({ sim, chance, leaseMs }: Run): Omit<Deployment, 'start'> {
         run.note('store', `up to ${mostMs.toFixed(0)} ms away for ${durationMs.toFixed(0)} ms`);
         arbiter.delayMs = [0, mostMs];
         atEnd(() => (arbiter.delayMs = USUAL_DELAY_MS));
+      },
+      /** The arbiter passes from one that leaves to the next. */
+      'all leave'(strike) {
+        for (const victim of strike.exposed) {
+          const way = FAULTS[chance.pick(['leave', 'exit'])];
+          strike.atEnd(() => way({ ...strike, victim }), chance.spread(0.1, 100));
+        }
       },
       /** Long enough for it to step aside. */
       'host out of reach'({ run, atEnd }) {
