@@ -14,8 +14,17 @@ function size(bytes) {
 
 export async function limitsPage() {
   const { code } = transformSync(readFileSync(SOURCE, 'utf8'), { loader: 'ts' });
-  const { LIMITS, ADMIN_LIMITS, CALL_LIMITS, EXIT, JOB_LIMITS, LEASE_LIMITS, LOCK_LIMITS, SERVICE_LIMITS } =
-    await import(`data:text/javascript,${encodeURIComponent(code)}`);
+  const {
+    LIMITS,
+    ADMIN_LIMITS,
+    CALL_LIMITS,
+    EXIT,
+    JOB_LIMITS,
+    LEASE_LIMITS,
+    LOCK_LIMITS,
+    REPLICATED_LIMITS,
+    SERVICE_LIMITS,
+  } = await import(`data:text/javascript,${encodeURIComponent(code)}`);
   return `# Limits
 
 These are the limits that a program can meet. Where the last column has an [error code](errors.md), the call fails with
@@ -90,6 +99,8 @@ Past any of these, \`startNode()\` rejects with \`INVALID_OPTIONS\`.
 |-|-|-|
 | The name of a job or recipe | ${size(JOB_LIMITS.nameBytes)} | \`INVALID_ARGUMENT\` |
 | Shards under one name | ${count(JOB_LIMITS.shards)} | \`INVALID_ARGUMENT\` |
+| The state of a replicated object | ${size(REPLICATED_LIMITS.stateBytes)} | \`LIMIT\` |
+| An operation on a replicated object | ${size(REPLICATED_LIMITS.operationBytes)} | \`LIMIT\` |
 | The parties of a barrier | what fits in one value in the store: about a thousand, with short node names | \`LIMIT\` |
 
 ## Waits and buffers

@@ -75,6 +75,8 @@ export {
   type ServiceGroup,
   type ServiceGroupOptions,
 } from './recipes/service-group.js';
+export { replicated } from './recipes/replicated/replicated.js';
+export type { Replicated, ReplicatedOptions } from './recipes/replicated/types.js';
 export { resourceGroup } from './recipes/resource-group/resource-group.js';
 export type { Resource, ResourceGroup, ResourceGroupOptions } from './recipes/resource-group/types.js';
 

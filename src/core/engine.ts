@@ -20,6 +20,7 @@ import { watchWallClock } from './services/locks/wall-clock.js';
 import { writesTo } from './layers/record/entry.js';
 import { EPOCH } from './layers/record/system-tables.js';
 import type { Stored } from './layers/record/stored.js';
+import { serveReplicated } from './services/replicated/serve.js';
 import { serveStates } from './services/states/serve.js';
 import { serveStore } from './services/store/serve.js';
 import { serveVoters } from './layers/voters/serve.js';
@@ -91,6 +92,7 @@ export class Engine {
     const voters = serveVoters(layers);
     serveInspect(this.cluster);
     serveClocks(this.cluster);
+    serveReplicated(this.cluster);
     watchWallClock(this.cluster);
     watchDisk(kernel, replica.durableWrites, (message) => this.#fail('DISK_FAILED', message));
     replica.start();

@@ -251,6 +251,20 @@ export const JOB_LIMITS = {
   spentSpans: 8,
 } as const;
 
+/** Replicated objects. */
+export const REPLICATED_LIMITS = {
+  /** Leaves room for the receipts within a value in the store. */
+  stateBytes: 60 * KIB,
+  operationBytes: MIB,
+  /** The latest writers, whose last writes an object remembers. */
+  receipts: 64,
+  /** A batch takes no more calls past either, so that it does not hold the event loop for long. */
+  batchCalls: 1024,
+  batchBytes: MIB,
+  /** Objects whose next state a voter helps to agree on at one time. Past it, the voter forgets the oldest. */
+  instances: 256,
+} as const;
+
 /** What an item counts for in a bound on bytes: small ones cost more than they hold. */
 export function weightOf(name: string, value?: Uint8Array | null): number {
   return 128 + name.length + (value?.length ?? 0);

@@ -29,6 +29,7 @@ export const CHANNELS = {
   clocks: 14,
   listings: 15,
   handOver: 16,
+  replicated: 17,
 } as const;
 
 /** A message to this node itself is handed over as it is, later in the same step, so messages are never changed. */
