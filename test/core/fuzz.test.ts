@@ -2,7 +2,7 @@
 import { expect, test } from 'vitest';
 import { CHANNELS } from '../../src/core/layers/link/router.js';
 import { LISTING_PORT } from '../../src/core/services/store/observer-listings.js';
-import { once } from '../../src/index.js';
+import { once, replicated } from '../../src/index.js';
 import { simulate } from '../../src/testing/index.js';
 import { allSee, dropStreams, engineOf, L } from './inside.js';
 import { interceptMessages } from '../simulation/intercept.js';
@@ -78,14 +78,22 @@ async function recoverApart(sim, { a, b, c, s }) {
   await sim.until(() => !b.isMember);
 }
 
-const { discovery, inspect, formation, ...everyday } = CHANNELS;
+/** Rival callers of an object that masks faults. */
+async function order(_sim, { a, b, s }) {
+  await a.locks.space('saclm/replicated').acquire('cell');
+  const options = { initial: 0, apply: (state, by) => ({ state: state + by, result: state }), maskFaults: 1 };
+  await Promise.all([a, b, s].map((node) => replicated(node, 'cell', options).submit(1)));
+}
+
+const { discovery, inspect, formation, replicated: ordering, ...everyday } = CHANNELS;
 const SCENES = [
   ...[1, 2, 3, 4].map((seed) => ['everyday', seed, exercise, Object.values(everyday)]),
   ...[1, 2].map((seed) => ['recovery', seed, recoverApart, [formation]]),
+  ['ordering', 1, order, [ordering], [...'abcdefg']],
 ];
 
-test.each(SCENES)('altered copies of real messages crash no engine (%s, seed %i)', (_, seed, play, channels) =>
-  simulate({ seed, satellites: ['s'], disks: true, copyBetweenThreads: false }, async (sim, cluster) => {
+test.each(SCENES)('altered copies of real messages crash no engine (%s, seed %i)', (_, seed, play, channels, voters) =>
+  simulate({ seed, voters, satellites: ['s'], disks: true, copyBetweenThreads: false }, async (sim, cluster) => {
     const heard = new Map();
     Object.keys(cluster).forEach((name) => {
       interceptMessages(engineOf(sim, name), (arrival) => {

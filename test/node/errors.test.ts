@@ -64,6 +64,7 @@ const callsOn = (node): [(...args) => unknown, ...unknown[]][] => {
     [saclm.schedule, node, 'x', { everyMs: 1000 }, nothing],
     [saclm.shards, node, 'x', 4, nothing],
     [saclm.ownerOf, node, 'x', {}],
+    [saclm.replicated, node, 'x', { initial: 0, apply: nothing, maskFaults: 0 }],
     [saclm.serviceGroup, node, 'x', { level: 0 }],
     [saclm.resourceGroup, node, 'x', { resources, preferredOwners: ['a'] }],
     [saclm.resourceGroup, node, 'x', { resources: { web: { ...resources.web, dependsOn: ['db'] } } }],

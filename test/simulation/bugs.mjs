@@ -3,7 +3,8 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 
 /** The first argument says in which seeds to look: those that draw all these kinds of fault, and such a cluster. */
-function bug({ faults = [], voters = 3, sheltered = false, clocksHold = true, disks, hazard = 'none' }, ...edits) {
+function bug(where, ...edits) {
+  const { faults = [], voters = 3, sheltered = false, clocksHold = true, disks, hazard = 'none' } = where;
   const showsIn = (scenario) =>
     scenario.deployment === 'fixed' &&
     scenario.hazard === hazard &&
@@ -12,7 +13,7 @@ function bug({ faults = [], voters = 3, sheltered = false, clocksHold = true, di
     scenario.clocksHold === clocksHold &&
     scenario.disks === (disks ?? scenario.disks) &&
     faults.every((kind) => scenario.faults.includes(kind));
-  return { edits, showsIn };
+  return { edits, showsIn, workload: where.workload ?? 'exclusive-lock' };
 }
 
 export const BUGS = {
@@ -155,6 +156,18 @@ export const BUGS = {
     'core/services/locks/tokens.ts',
     'Math.max(ceiling + 1, this.#start)',
     'ceiling + 1',
+  ]),
+
+  // Replicated objects
+  'a write in doubt is applied again': bug({ workload: 'replicated' }, [
+    'recipes/replicated/writer.ts',
+    'if (isSaved !== undefined) return isSaved;',
+    'if (isSaved !== undefined) return false;',
+  ]),
+  'the word of one voter is believed': bug({ workload: 'replicated', voters: 7 }, [
+    'core/services/replicated/masking.ts',
+    '.length >= maskFaults',
+    '.length >= maskFaults - 1',
   ]),
 };
 

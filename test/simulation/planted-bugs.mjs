@@ -8,8 +8,6 @@ import { bundleCampaign, ROOT } from './bundle.mjs';
 import { runSeeds } from './crew.mjs';
 import { wholeNumber } from './whole-number.mjs';
 
-const WORKLOADS = ['exclusive-lock'];
-
 const command = new Command('planted-bugs')
   .description('Plants protocol bugs in a temporary copy, one at a time, and shows that the simulator catches each.')
   .argument('[words...]', 'plant only the bugs whose names hold one of these')
@@ -28,12 +26,15 @@ for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => stop.abort(
 const copy = mkdtempSync(join(tmpdir(), 'saclm-bugs-'));
 try {
   for (const folder of ['src', 'test/simulation']) cpSync(join(ROOT, folder), join(copy, folder), { recursive: true });
-  await bundleCampaign(copy, join(copy, 'sound.mjs'), WORKLOADS);
-  const sound = await import(pathToFileURL(join(copy, 'sound.mjs')).href);
+  const sound = {};
+  for (const workload of new Set(names.map((name) => BUGS[name].workload))) {
+    await bundleCampaign(copy, join(copy, `${workload}.mjs`), [workload]);
+    sound[workload] = await import(pathToFileURL(join(copy, `${workload}.mjs`)).href);
+  }
 
   let caught = 0;
   for (const name of names) {
-    const found = await hunt(await plant(name), BUGS[name].showsIn, sound);
+    const found = await hunt(await plant(name), BUGS[name].showsIn, sound[BUGS[name].workload]);
     if (stop.signal.aborted) break;
     if (found) caught++;
     const verdict = found
@@ -51,7 +52,7 @@ async function plant(name) {
   const bundle = join(copy, 'buggy.mjs');
   const changed = [...withBug(copy, name)].map(([path, text]) => ({ path, text, original: readFileSync(path) }));
   for (const { path, text } of changed) writeFileSync(path, text);
-  await bundleCampaign(copy, bundle, WORKLOADS);
+  await bundleCampaign(copy, bundle, [BUGS[name].workload]);
   for (const { path, original } of changed) writeFileSync(path, original);
   return bundle;
 }

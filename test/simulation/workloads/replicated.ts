@@ -84,7 +84,7 @@ export default {
             chance.happens(0.25) ? { timeoutMs: chance.spread(0.5, 2 * leaseMs) } : {},
           );
         while (!run.calm) {
-          await actor.sleep(leaseMs * chance.spread(0.05, 2));
+          await actor.sleep(leaseMs * chance.spread(0.2, 3));
           await Promise.all(chance.happens(0.3) ? [one(), one()] : [one()]);
         }
       },

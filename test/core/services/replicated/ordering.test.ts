@@ -153,7 +153,13 @@ describe('voters', () => {
         message: expect.stringContaining('takes more than 6 voters, so at least 7, and the cluster has 6'),
       });
       const { nodes, secret } = sim.machine(a).options;
-      await sim.startNode({ name: 'g', secret, nodes: { ...nodes, g: '10.0.0.7:7400' }, joinOnly: true, dataDir: '/data' });
+      await sim.startNode({
+        name: 'g',
+        secret,
+        nodes: { ...nodes, g: '10.0.0.7:7400' },
+        joinOnly: true,
+        dataDir: '/data',
+      });
       await a.admin.addVoter('g', '10.0.0.7:7400');
       expect(await counter.submit(1)).toBe(1);
       await a.admin.removeVoter('g');
