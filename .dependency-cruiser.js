@@ -12,6 +12,10 @@ const ORDER = {
   'src/core/layers': ['link', 'partition', 'election', 'record', 'formation', 'membership', 'voters', 'arbiter', FILES],
   'src/core/services': [
     'leases',
+<<<<<<< HEAD
+=======
+    'masters',
+>>>>>>> 6bb2f86 (Spread the lock table over several masters, bucket by bucket)
     'admin',
     'locks',
     'store',
@@ -19,7 +23,10 @@ const ORDER = {
     'states',
     'inspect',
     'clocks',
+<<<<<<< HEAD
     'replicated',
+=======
+>>>>>>> 6bb2f86 (Spread the lock table over several masters, bucket by bucket)
     FILES,
   ],
   'src/node': [

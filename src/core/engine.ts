@@ -68,6 +68,10 @@ export class Engine {
             neighbor?.heard === true && neighbor.standingVersion > 0 && neighbor.standing.incarnation !== incarnation
           );
         },
+        knowsMasters: (boot) => {
+          const neighbor = hearing.get(boot);
+          return neighbor?.standingVersion ? neighbor.standing.knowsMasters : undefined;
+        },
         indexOf: (boot) => {
           const neighbor = hearing.get(boot);
           if (neighbor === hearing.self) return replica.index;

@@ -34,6 +34,8 @@ export interface NodeStatus {
   /** Why the node is not a member. */
   reason?: string;
   coordinator?: string;
+  /** The names of the voters that share the lock table, sorted. Absent unless there are several. */
+  lockMasters?: string[];
   /** The nodes that vote. An arbiter is no node, so with one as authority there are none. */
   voters: string[];
   /** The latest warning of each code, until its trouble is over or a minute has passed without it. Absent if there is none. */

@@ -1,5 +1,6 @@
 // `node/` is the public API in the application's thread. It reaches the world only through a `Platform`, so the
 // simulator runs it too. cluster-node.ts is the interface, and this file builds it from the services in the subfolders.
+import { sharesIn } from '../core/services/masters/port.js';
 import { EventEmitter } from 'eventemitter3';
 import { readModel, type ClmModel } from './standard/model.js';
 import { followNotifications } from './standard/notifications.js';
@@ -156,10 +157,12 @@ class Node extends EventEmitter<NodeEvents> implements ClusterNode {
     const listed = session.tables.get(VOTERS, SOLE)?.voters ?? session.config.voters;
     const voters = listed.map(({ name }) => name).filter((name) => name !== ARBITER);
     if (session.closing) return { state: 'closed', reason: session.closedError().message, voters };
+    const lockMasters = sharesIn(session.tables).map(({ name }) => name);
     const { coordinator, reason = `The lease of ${this.name} has run out.` } = session.status;
     const warnings = session.warnings.current;
     const led = {
       ...(coordinator !== undefined && { coordinator }),
+      ...(lockMasters.length > 1 && { lockMasters }),
       voters,
       ...(session.arbiter && { arbiter: { ...session.arbiter } }),
       ...(warnings.length > 0 && { warnings }),

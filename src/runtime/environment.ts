@@ -26,6 +26,7 @@ const READERS = {
   insecure: readFlag,
   dataDir: String,
   failureTimeoutMs: readNumber,
+  lockMasters: readNumber,
   maxStallMs: readNumber,
   meta: (text, variable) => Object.fromEntries(trimmedPairsOf(listOf(text), variable, 'zone=east')),
 } satisfies Record<Exclude<Option, 'secret' | 'fence' | 'logger'>, Reader>;

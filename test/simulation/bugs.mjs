@@ -129,13 +129,13 @@ export const BUGS = {
   // Locks
   'a grant of an old epoch is accepted': bug({ faults: ['late coordinator'] }, [
     'core/services/locks/master-links.ts',
-    'if (epoch !== term?.number || from.boot !== term.boot)',
-    'if (false)',
+    'const link = this.#find(from.boot, term);',
+    'const link = this.#find(from.boot, term) ?? this.#sole;',
   ]),
   'locks are granted before all have reported': bug({}, [
-    'core/services/locks/lock-epoch.ts',
-    ' || this.#unreported.size > 0) return',
-    ') return',
+    'core/services/locks/awaited-reports.ts',
+    'if (!reported?.has(bucket)) return false;',
+    'continue;',
   ]),
   'a cached lock is left out of the report': bug({}, [
     'core/services/locks/agent.ts',
@@ -147,15 +147,11 @@ export const BUGS = {
     'if (wanted === undefined) return;',
     'return;',
   ]),
-  'no new token range after an eviction': bug({}, [
-    'core/services/locks/lock-epoch.ts',
-    'this.#tokens.skipRange();',
-    '',
-  ]),
+  'no new token range after an eviction': bug({}, ['core/services/locks/lock-term.ts', 'this.tokens.skipRange();', '']),
   'tokens start again when all state is lost': bug({ faults: ['crash of several'], disks: false }, [
-    'core/services/locks/tokens.ts',
-    'Math.max(ceiling + 1, this.#start)',
-    'ceiling + 1',
+    'core/services/locks/token-ceiling.ts',
+    'Math.max(this.ceiling + 1, this.#start)',
+    'this.ceiling + 1',
   ]),
 
   // Replicated objects

@@ -24,7 +24,17 @@ interface Flags {
 }
 
 /** What a file or an environment that is shared with an application says of that one node. */
-const OF_ONE_NODE = ['name', 'satellite', 'joinOnly', 'bind', 'advertise', 'dataDir', 'meta', 'maxStallMs'];
+const OF_ONE_NODE = [
+  'name',
+  'satellite',
+  'joinOnly',
+  'bind',
+  'advertise',
+  'dataDir',
+  'meta',
+  'maxStallMs',
+  'lockMasters',
+];
 const LONGEST_TIMER_MS = 2 ** 31 - 1;
 
 export function addClusterFlags(program: Command): void {

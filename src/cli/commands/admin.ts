@@ -72,6 +72,12 @@ export function addAdmin(program: Command): void {
       perform(command, `The cluster's failureTimeoutMs is ${ms}.`, (calls, wait) => calls.setFailureTimeout(ms, wait)),
     );
 
+  operation('set-lock-masters', 'change how many voters share the lock table', 'set-lock-masters 3')
+    .argument('<count>', 'the new value', wholeNumber)
+    .action((count: number, _, command: Command) =>
+      perform(command, `The cluster's lockMasters is ${count}.`, (calls, wait) => calls.setLockMasters(count, wait)),
+    );
+
   operation('recover', 'go on without a majority that is gone for good', 'recover')
     .option('-y, --yes', 'do not ask, even on a terminal')
     .action(async ({ yes }: { yes?: true }, command: Command) => {

@@ -13,6 +13,7 @@ interface Flags {
   readonly expect?: number;
   readonly satellite?: true;
   readonly joinOnly?: true;
+  readonly lockMasters?: number;
   readonly meta?: string[];
   readonly json?: true;
 }
@@ -26,22 +27,27 @@ export function addAgent(program: Command): void {
     .option('--expect <count>', 'with --seeds: how many nodes found a new cluster', wholeNumber)
     .option('--satellite', 'join without a vote')
     .option('--join-only', 'never help to found a cluster')
+    .option('--lock-masters <count>', 'how many voters share the lock table of a new cluster', wholeNumber)
     .option('--meta <key=value>', 'a label that all members see; repeatable', repeated)
     .option('--json', 'log one JSON object a line')
     .addHelpText('after', examples('agent --name c --config cluster.json --secret-file /etc/saclm/secret'))
-    .action(async ({ name, dataDir, expect, satellite, joinOnly, meta, json }: Flags, command: Command) => {
-      const labels = meta && Object.fromEntries(meta.map((label) => pairOf(label, '--meta', 'zone=east')));
-      const logger = loggerOf(json ?? false);
-      const stopped = untilStopped();
-      const options = {
-        ...nodeOptionsOf(command),
-        ...defined({ name, dataDir, expect, satellite, joinOnly, meta: labels }),
-      };
-      const node = await startCommandNode('agent', { ...options, logger });
-      logger.info({ node: node.name, address: node.address }, 'started');
-      void stopped.then(() => node.leave());
-      await new Promise<void>((resolve, reject) => node.once('close', (cause) => (cause ? reject(cause) : resolve())));
-    });
+    .action(
+      async ({ name, dataDir, expect, satellite, joinOnly, lockMasters, meta, json }: Flags, command: Command) => {
+        const labels = meta && Object.fromEntries(meta.map((label) => pairOf(label, '--meta', 'zone=east')));
+        const logger = loggerOf(json ?? false);
+        const stopped = untilStopped();
+        const options = {
+          ...nodeOptionsOf(command),
+          ...defined({ name, dataDir, expect, satellite, joinOnly, lockMasters, meta: labels }),
+        };
+        const node = await startCommandNode('agent', { ...options, logger });
+        logger.info({ node: node.name, address: node.address }, 'started');
+        void stopped.then(() => node.leave());
+        await new Promise<void>((resolve, reject) =>
+          node.once('close', (cause) => (cause ? reject(cause) : resolve())),
+        );
+      },
+    );
 }
 
 function loggerOf(json: boolean): Logger {

@@ -75,7 +75,14 @@ function showStanding(overview: Overview, { locks }: Work): void {
     print(`Arbiter: ${describeArbiter(arbiter)}. ${text}`, severity === 'ok' ? undefined : 'yellow');
   }
   if (overview.partitions.length > 0) print(`Partition: ${describePartitions(overview)}`);
+  if (quorum && overview.lockMasters > 1) print(`Lock masters: ${describeMasters(overview)}`);
   if (locks) print(`Locks: ${describeCounts(locks.counts)}`);
+}
+
+function describeMasters({ lockMasters, masters }: Overview): string {
+  const shares =
+    masters.map(({ name, share }) => `${name} ${Math.round(100 * share)}%`).join(', ') || 'the coordinator';
+  return masters.length < lockMasters ? `${shares} (${lockMasters} are wanted)` : shares;
 }
 
 function showNodes({ nodes, members }: Overview, { locks }: Work): void {

@@ -54,6 +54,8 @@ export interface EngineConfig {
   readonly dataDir?: string | undefined;
   readonly joinOnly: boolean;
   readonly failureTimeoutMs: number;
+  /** Undefined if the option is not given. */
+  readonly lockMasters?: number | undefined;
   readonly maxStallMs: number;
   readonly meta: readonly (readonly [string, string])[];
   readonly hasFence: boolean;

@@ -184,6 +184,8 @@ export const LOCK_LIMITS = {
   uncreditedOps: 8192,
   /** No batch is added to a stream that holds more than this. */
   backlogBytes: 512 * 1024,
+  /** Messages of one peer that wait for this node's record to catch up. With more, the session ends. */
+  earlyMessages: 4096,
   /** How many claims one step of the engine reports, recovers or clears away. */
   sliceClaims: 4096,
 } as const;

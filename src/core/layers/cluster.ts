@@ -31,6 +31,8 @@ export interface HearingView {
   hasLeft(boot: BootId): boolean;
   /** Whether that process is heard, and says that it is not in that incarnation. */
   isOut(boot: BootId, incarnation: number): boolean;
+  /** Whether that process's release can have several lock masters; undefined until it has said. */
+  knowsMasters(boot: BootId): boolean | undefined;
   /** The heard nodes that vote in this node's generation, itself included, with their votes. */
   votingPeers(): (Peer & { readonly votes: number })[];
   /** The last entry that a heard node is known to have applied. */
@@ -74,6 +76,8 @@ export interface CoordinatorView {
   readonly epoch: number | undefined;
   /** Asks for a `draft` signal. */
   wake(): void;
+  /** Ends the epoch, and starts another. */
+  restart(): void;
   /** Calls back once a quorum has confirmed, after this call, that the epoch is current; never if it has ended. */
   confirm(confirmed: () => void): void;
 }

@@ -22,6 +22,6 @@ export { VOTERS_PORT, type VotersCommand, type VotersEvent } from './voters/mess
 export { DEPARTED, MEMBERS, VIEW_CHANGE, VIEW_NUMBER } from './membership/members.js';
 export type { LeaveReason, MemberRow, ViewChange } from './membership/members.js';
 export { noticesOf, writesTo, type Entry } from './record/entry.js';
-export { totalVotes } from './record/quorum.js';
+export { MANY_VOTERS, totalVotes } from './record/quorum.js';
 export { EPOCH, FLOOR, GENERATION_INFO, SOLE, TOKEN_CEILING, VOTERS } from './record/system-tables.js';
 export { Tables } from './record/tables.js';

@@ -3,9 +3,12 @@
 import { checkAvailable } from '../standard/availability.js';
 import type { Session } from '../base/session.js';
 import type { WaitOptions } from '../base/types.js';
+import { parseWith } from '../options/options.js';
+import { lockMasters } from '../options/schema.js';
 import { readSettings, readTarget } from './arguments.js';
 import { callsOf } from './calls.js';
 import { runFences } from './fencing.js';
+import { withStandardErrors } from './standard-errors.js';
 import { finishAbandonedLeave } from './validated-leave.js';
 import { createVoterAdmin, type VoterAdmin } from './voters.js';
 import { quote } from '../base/quote.js';
@@ -42,6 +45,11 @@ export interface Admin extends VoterAdmin {
   remove(node: string, options?: WaitOptions): Promise<void>;
   /** Configures a name that is new or was removed, as unlocked and with the default settings. */
   add(node: string, options?: WaitOptions): Promise<void>;
+  /**
+   * Changes how many voters share the lock table. Locks and places in queues are kept as names move, which they do once every
+   * member is heard. Refused, with the reason, if there are too few voters or a member runs an earlier release.
+   */
+  setLockMasters(count: number, options?: WaitOptions): Promise<void>;
 }
 
 export function createAdmin(session: Session): Admin {
@@ -66,6 +74,11 @@ export function createAdmin(session: Session): Admin {
     evict: operation('evict'),
     remove: operation('remove'),
     add: operation('add'),
+    setLockMasters: (count, options) =>
+      withStandardErrors(options, () => {
+        const valid = parseWith(lockMasters, count, 'INVALID_ARGUMENT', 'The number of lock masters');
+        return calls.make({ type: 'masters', count: valid }, `admin.setLockMasters(${valid}) not finished`, options);
+      }),
     async configure(node, settings, options) {
       const target = targetOf(node);
       const request = { type: 'configure', target, ...readSettings(settings) } as const;

@@ -24,6 +24,7 @@ export type ClusterErrorCode =
   | 'CLOCK_BEHIND'
   | 'WRONG_SECRET'
   | 'CONFIG_MISMATCH'
+  | 'FEW_LOCK_MASTERS'
   | 'VERSION_MISMATCH'
   | 'DUPLICATE_NODE'
   | 'DATA_MAY_BE_LOST'

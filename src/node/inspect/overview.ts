@@ -3,6 +3,7 @@
 import { nodeRow, NODES, OPERATIONS } from '../../core/services/admin/port.js';
 import { ARBITER } from '../../core/base/io.js';
 import type { Contact } from '../../core/services/inspect/port.js';
+import { mastersWanted, sharesIn } from '../../core/services/masters/port.js';
 import { DEPARTED, EPOCH, MEMBERS, SOLE } from '../../core/layers/port.js';
 import { viewOf } from '../base/views.js';
 import type { Survey } from './survey.js';
@@ -31,6 +32,10 @@ export function overviewOf(survey: Survey): Overview {
     view: view?.number ?? null,
     generation: view?.generation ?? null,
     failureTimeoutMs: session.leaseMs,
+    lockMasters: mastersWanted(session.tables),
+    masters: isCurrent
+      ? sharesIn(session.tables).map(({ name, share }) => ({ name: shownName(survey, name), share }))
+      : [],
     arbiter: session.arbiter ? { host: null, trouble: null, ...session.arbiter } : null,
     members: view?.members ?? [],
     nodes: [...names].sort().map((name) => nodeOf(survey, name, isCurrent)),

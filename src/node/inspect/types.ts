@@ -10,6 +10,10 @@ export interface Overview {
   readonly view: number | null;
   readonly generation: string | null;
   readonly failureTimeoutMs: number;
+  /** How many voters are to share the lock table. */
+  readonly lockMasters: number;
+  /** Those that do, each with its part of the names, from 0 to 1. Empty unless the table has been shared out. */
+  readonly masters: readonly { readonly name: string; readonly share: number }[];
   /** Null if the observer has no such option. */
   readonly arbiter: ArbiterOverview | null;
   /** Oldest first. */

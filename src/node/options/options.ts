@@ -7,7 +7,7 @@ import { SA_MAX_NAME_LENGTH } from '../standard/constants.js';
 import { nodeDn } from '../standard/names.js';
 import { ARBITER, type ArbiterConfig, type EngineConfig, type ListedVoter } from '../../core/base/io.js';
 import { LIMITS } from '../../core/base/limits.js';
-import { totalVotes } from '../../core/layers/port.js';
+import { MANY_VOTERS, totalVotes } from '../../core/layers/port.js';
 import { ClusterError } from '../base/errors.js';
 import { joinAddress, splitAddress } from '../../core/base/address.js';
 import { familyOf, isLoopback } from './address.js';
@@ -57,6 +57,7 @@ export function parseOptions(options: unknown = {}, hostName = 'node'): Settings
   const maxStallMs = placement.mode === 'alone' && options.maxStallMs === undefined ? Infinity : parsed.maxStallMs;
   const settings = { ...parsed, ...placement, arbiter, failureTimeoutMs, maxStallMs, hasDefaultBind: !parsed.bind };
   refuseLongDn(settings);
+  refuseTooManyMasters(settings);
   refuseExposure(settings, [...settings.bind, ...settings.advertise, ...peersOf(settings)]);
   return settings;
 }
@@ -92,6 +93,7 @@ export function setupOf(
     durable: settings.dataDir !== undefined,
     dataDir: settings.dataDir,
     joinOnly: settings.joinOnly,
+    lockMasters: settings.lockMasters,
     hasFence: fence !== undefined,
     bootWallMs,
   };
@@ -121,6 +123,19 @@ export function peersOf({ voters, seeds, arbiter }: Settings): string[] {
   // A socket or a proxy on loopback says nothing of the way to other machines.
   const store = arbiter?.role === 'authority' ? serversOf(arbiter).filter((server) => !isLoopback(server)) : [];
   return [...addressesOf(voters), ...(Array.isArray(seeds) ? seeds : []), ...store];
+}
+
+function refuseTooManyMasters({ lockMasters = 1, mode, voters, arbiter }: Settings): void {
+  const most = mode === 'elastic' ? MANY_VOTERS : voters.filter(({ name }) => name !== ARBITER).length;
+  if (lockMasters <= Math.max(1, most)) return;
+  const need = `The option lockMasters is ${lockMasters}, which needs ${lockMasters} nodes that vote`;
+  if (arbiter?.role === 'authority') {
+    throw invalid(`${need}, but an arbiter as authority is the only voter. Use nodes or seeds, or drop lockMasters.`);
+  }
+  if (mode === 'alone') throw invalid(`${need}. Give nodes or seeds, or drop it for a cluster of one.`);
+  if (mode === 'elastic')
+    throw invalid(`${need}, but a cluster with seeds has at most ${most} voters. Use fewer masters.`);
+  throw invalid(`${need}, but nodes lists ${most}. Add voters, or use fewer masters.`);
 }
 
 function arbiterOf(option: ArbiterOption, hasNodes: boolean, parsed: Parsed): NonNullable<Settings['arbiter']> {

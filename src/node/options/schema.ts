@@ -86,6 +86,9 @@ export const failureTimeout = numberWithin(
   `a number of milliseconds from ${LIMITS.minFailureTimeoutMs} to ${LIMITS.maxFailureTimeoutMs}`,
 );
 
+const wholeMasters = `a whole number from 1 to ${LIMITS.voters}, and no more than there are voters`;
+export const lockMasters = v.pipe(numberWithin(1, LIMITS.voters, wholeMasters), v.integer(mustBe(wholeMasters)));
+
 const nodes = v.pipe(
   entries(
     nodeName,
@@ -161,6 +164,7 @@ export const OPTIONS = v.object({
   insecure: flag,
   dataDir: v.optional(directoryPath('/var/lib/my-service')),
   failureTimeoutMs: v.optional(failureTimeout),
+  lockMasters: v.optional(lockMasters),
   maxStallMs: v.optional(
     numberWithin(
       LIMITS.minFailureTimeoutMs,

@@ -107,6 +107,11 @@ export interface NodeOptions {
    */
   failureTimeoutMs?: number;
   /**
+   * How many voters share the lock table, so that locking uses several cores and a crash holds up only one master's names.
+   * A running cluster's value prevails, and `admin.setLockMasters` changes it. Default 1, which is the coordinator.
+   */
+  lockMasters?: number;
+  /**
    * How long the application's event loop may be blocked before the node gives up its locks. Less frees a hung process's
    * locks sooner; more allows longer synchronous work, and `Infinity` any amount. Default 30 000, and in a cluster of one `Infinity`.
    */

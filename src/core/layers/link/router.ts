@@ -30,6 +30,7 @@ export const CHANNELS = {
   listings: 15,
   handOver: 16,
   replicated: 17,
+  masters: 18,
 } as const;
 
 /** A message to this node itself is handed over as it is, later in the same step, so messages are never changed. */
@@ -73,6 +74,11 @@ export class Router {
 
   isOpen(boot: BootId): boolean {
     return boot === this.self.boot || this.link.isOpen(boot);
+  }
+
+  /** Ends the session, and drops what it has not delivered. */
+  close(boot: BootId): void {
+    this.link.close(boot);
   }
 
   /** What the stream to a peer has not had acknowledged. A bulk sender waits while this is high. */

@@ -55,6 +55,7 @@ export class Presence {
     private readonly emit: (event: NodeEvent) => void,
   ) {
     this.#wanted = kernel.config.joins;
+    heartbeats.declare({ knowsMasters: true });
     this.#feed = new Feed(kernel, replica, emit);
     this.#expiry = kernel.timer(() => this.#onExpiry());
     this.#errands = kernel.timer(() => this.#runErrands());

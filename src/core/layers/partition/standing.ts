@@ -60,6 +60,8 @@ export interface Standing {
   // Membership
   /** For which it wants a member's lease, or zero. */
   readonly incarnation: number;
+  /** It can work with several lock masters, which the first release cannot. */
+  readonly knowsMasters: boolean;
   readonly leaving: boolean;
   /** Its last word. */
   readonly gone: boolean;
@@ -81,6 +83,7 @@ const FLAGS = [
   'stranded',
   'knowsLineage',
   'abstains',
+  'knowsMasters',
 ] as const;
 
 const boots = list(natural, 2 * LIMITS.voters);
@@ -157,6 +160,7 @@ export function unpackStanding(packed: PackedStanding): Standing {
     stranded: (bits & 2048) !== 0,
     knowsLineage: (bits & 4096) !== 0,
     abstains: (bits & 8192) !== 0,
+    knowsMasters: (bits & 16384) !== 0,
   };
 }
 

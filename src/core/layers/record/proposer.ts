@@ -152,6 +152,7 @@ export class Proposer {
   #proposeEpoch(term: Term): void {
     const draft = this.#newDraft();
     draft.put(EPOCH, SOLE, { number: draft.index, ...this.router.self, revision: COORDINATOR_REVISION });
+    this.kernel.signals.emit('epochDrafting', draft);
     this.#propose(term, draft.toEntry(), draft);
   }
 

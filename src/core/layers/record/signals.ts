@@ -16,6 +16,8 @@ declare module '../../base/signals.js' {
      */
     founding: [draft: Draft, former: Tables, restarted: readonly string[]];
 
+    /** This node is writing the first entry of an epoch of its own, which the draft names already. */
+    epochDrafting: [draft: Draft];
     /** This node has committed the first entry of an epoch of its own, and serves it. */
     epochStarted: [];
     epochEnded: [];

@@ -21,6 +21,7 @@ export const requestShape = variants({
     disableReboot: nullable(flag),
     environment: nullable(environmentShape),
   },
+  masters: { count: natural },
   /** The caller's own validated leave. */
   leave: {},
   /** The caller's fence hook has resolved for that incarnation. */

@@ -2,6 +2,8 @@
 // request, request-queue.ts decides it, and supervisor.ts and responder.ts are the two sides of a step.
 import type { Cluster } from '../../layers/cluster.js';
 import type { Draft } from '../../layers/record/draft.js';
+import { SOLE } from '../../layers/record/system-tables.js';
+import { LOCK_MASTERS, obstacleTo } from '../masters/setting.js';
 import { ANNOUNCEMENTS, LAST_ANNOUNCEMENT } from './announcements.js';
 import { Caller } from './caller.js';
 import { addNode, configureNode, makeRoomFor, removeNode } from './configuration.js';
@@ -51,6 +53,11 @@ function decider(cluster: Cluster, states: AdminStates): Decide {
         return removeNode(draft, request.target);
       case 'configure':
         return configureNode(draft, cluster.record, request);
+      case 'masters': {
+        const obstacle = obstacleTo(request.count, cluster);
+        if (!obstacle) draft.put(LOCK_MASTERS, SOLE, request.count);
+        return obstacle ?? DONE;
+      }
       case 'fenced':
         draft.delete(FENCES, String(request.incarnation));
         return DONE;

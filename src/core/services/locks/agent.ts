@@ -37,7 +37,7 @@ import {
   RECALL,
   REFUSED,
   RELEASE,
-  type CoordinatorOp,
+  type ClaimVerdict,
   type LockMessage,
   type MemberOp,
   type Op,
@@ -192,7 +192,7 @@ export class Agent implements Linked, Passing {
     );
   }
 
-  follow(op: CoordinatorOp, link: MasterLink): void {
+  follow(op: ClaimVerdict, link: MasterLink): void {
     if (op[0] === PEEK) return link.answerWhenCurrent(() => this.#peek(link.claim(op[1])));
     if (op[0] === RECALL && op[2] === 0)
       return link.answerWhenCurrent(() => [ANSWER, this.#recall(link.claim(op[1]), 0)]);

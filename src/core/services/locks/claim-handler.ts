@@ -1,4 +1,6 @@
 import type { Kernel } from '../../base/kernel.js';
+import { BUCKETS } from '../masters/terms.js';
+import { bucketOf } from './buckets.js';
 import { Claim } from './claim.js';
 import { LOCK_LIMITS } from '../../base/limits.js';
 import type { Mode } from './modes.js';
@@ -39,25 +41,46 @@ interface Deferred {
   readonly position: number;
 }
 
-/** Where members' claims reach the table. Until it opens it takes in what they hold, and sets aside what they await. */
+/** Where members' claims reach the table. Until a bucket opens it takes in what they hold there, and sets aside what they await. */
 export class ClaimHandler {
-  #deferred: Map<Claim<Owner>, Deferred> | undefined = new Map();
+  /** The buckets that the term has. */
+  #own: ReadonlySet<number>;
+  /** Those of them that have yet to open. */
+  readonly #shut: Set<number>;
+  /** By bucket. */
+  readonly #deferred = new Map<number, Map<Claim<Owner>, Deferred>>();
 
   constructor(
     private readonly kernel: Kernel,
     private readonly table: LockTable<Owner>,
     private readonly tokens: Tokens,
-  ) {}
+    buckets: readonly number[],
+    /** A new request waits for a bucket to open. */
+    private readonly onWanted: (bucket: number) => void,
+  ) {
+    this.#own = new Set(buckets);
+    this.#shut = new Set(buckets);
+  }
+
+  serves(key: string): boolean {
+    return this.#own.size === BUCKETS || this.#own.has(bucketOf(key));
+  }
+
+  /** Without a bucket, whether all are. */
+  isOpen(bucket?: number): boolean {
+    return bucket === undefined ? this.#shut.size === 0 : !this.#shut.has(bucket);
+  }
 
   receive(owner: Owner, op: ClaimOp): void {
     switch (op[0]) {
       case ACQUIRE: {
-        const claim = this.#newClaim(owner, op[1], op[2], op[4]);
+        const claim = this.serves(op[2]) && this.#newClaim(owner, op[1], op[2], op[4]);
         if (claim) this.#ask(claim, op[3], op[5]);
         return;
       }
       case HOLDS: {
-        const claim = this.#deferred && this.#newClaim(owner, op[1], op[2], op[4]);
+        this.tokens.note(op[5]);
+        const claim = this.#shut.has(bucketOf(op[2])) && this.#newClaim(owner, op[1], op[2], op[4]);
         if (claim) this.table.restore(claim, op);
         return;
       }
@@ -92,9 +115,41 @@ export class ClaimHandler {
   }
 
   /** Queues what was set aside: conversions first, then by the positions that earlier epochs gave, then as it came. */
-  *open(): Generator<void> {
-    const deferred = this.#deferred;
-    if (!deferred) return;
+  *open(bucket: number): Generator<void> {
+    const deferred = this.#deferred.get(bucket);
+    if (deferred) yield* this.#serveDeferred(deferred);
+    this.#deferred.delete(bucket);
+    this.#shut.delete(bucket);
+  }
+
+  /** Gives up the other buckets at once, and gives the work of clearing their claims away, if there are any. */
+  keep(buckets: readonly number[], owners: Iterable<Owner>): Generator<void> | undefined {
+    if (buckets.length === this.#own.size) return undefined;
+    this.#own = new Set(buckets);
+    for (const bucket of this.#shut) {
+      if (this.#own.has(bucket)) continue;
+      this.#shut.delete(bucket);
+      this.#deferred.get(bucket)?.clear();
+      this.#deferred.delete(bucket);
+    }
+    return this.#drop(owners);
+  }
+
+  /** The names go first, so that no succession is left with claims that have been cut loose. */
+  *#drop(owners: Iterable<Owner>): Generator<void> {
+    for (const resource of this.table.resources.values()) {
+      if (!this.serves(resource.key)) this.table.forget(resource);
+      yield;
+    }
+    for (const { claims } of owners) {
+      for (const claim of claims.values()) {
+        if (!this.serves(claim.key) && claims.delete(claim.id)) claim.resource = undefined;
+        yield;
+      }
+    }
+  }
+
+  *#serveDeferred(deferred: Map<Claim<Owner>, Deferred>): Generator<void> {
     const known: [Claim<Owner>, Deferred][] = [];
     const conversions: [Claim<Owner>, Deferred][] = [];
     for (const entry of deferred) {
@@ -112,7 +167,6 @@ export class ClaimHandler {
         yield;
       }
     }
-    this.#deferred = undefined;
   }
 
   *withdrawWaits(owner: Owner): Generator<void> {
@@ -125,7 +179,7 @@ export class ClaimHandler {
 
   *evict(owner: Owner): Generator<void> {
     for (const claim of owner.claims.values()) {
-      this.#deferred?.delete(claim);
+      this.#undefer(claim);
       this.table.evict(claim, owner.finished);
       yield;
     }
@@ -140,7 +194,7 @@ export class ClaimHandler {
     if (!claim) return;
     if (op[0] === TOOK) return this.table.took(claim, op);
     owner.claims.delete(claim.id);
-    this.#deferred?.delete(claim);
+    this.#undefer(claim);
     if (op[0] === PASSED) this.table.pass(claim, op);
     else this.table.merge(claim, op[2], op[3]);
   }
@@ -156,8 +210,15 @@ export class ClaimHandler {
   }
 
   #ask(claim: Claim<Owner>, mode: Mode, position: number): void {
-    if (this.#deferred) this.#deferred.set(claim, { mode, position });
-    else this.#serve(claim, mode, 0);
+    const bucket = this.#shut.size > 0 ? bucketOf(claim.key) : undefined;
+    if (bucket === undefined || !this.#shut.has(bucket)) return this.#serve(claim, mode, 0);
+    const deferred = this.#deferred.get(bucket) ?? new Map<Claim<Owner>, Deferred>();
+    this.#deferred.set(bucket, deferred.set(claim, { mode, position }));
+    if (position === 0) this.onWanted(bucket);
+  }
+
+  #undefer(claim: Claim<Owner>): void {
+    if (this.#deferred.size > 0) this.#deferred.get(bucketOf(claim.key))?.delete(claim);
   }
 
   #serve(claim: Claim<Owner>, mode: Mode, position: number): void {
@@ -199,13 +260,13 @@ export class ClaimHandler {
   }
 
   #lower(claim: Claim<Owner>, mode: Mode, token: number, legacy: Legacy, narrower?: Terms): void {
-    this.#deferred?.delete(claim);
+    this.#undefer(claim);
     this.table.lower(claim, mode, Math.min(token, this.tokens.last), legacy, narrower);
   }
 
   #remove(claim: Claim<Owner>, token = 0, legacy: Legacy = null): void {
     claim.owner.claims.delete(claim.id);
-    this.#deferred?.delete(claim);
+    this.#undefer(claim);
     this.table.remove(claim, Math.min(token, this.tokens.last), legacy);
   }
 }

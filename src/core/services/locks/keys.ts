@@ -29,6 +29,12 @@ export function childScope(parentKey: string): string {
   return parentKey + CHILD;
 }
 
+/** The key of a lock's outermost parent, or its own. */
+export function rootOf(key: string): string {
+  const end = key.indexOf(CHILD);
+  return end < 0 ? key : key.slice(0, end);
+}
+
 /** Whether a key that begins with `scope` is its own, and not that of a scope inside it. */
 export function isDirectlyIn(scope: string, key: string): boolean {
   return (

@@ -1,12 +1,14 @@
 import type { Cluster } from '../../layers/cluster.js';
 import type { Channel, Peer } from '../../layers/link/router.js';
-import type { Epoch } from '../../layers/record/system-tables.js';
 import type { Timer } from '../../base/timers.js';
 import { LOCK_LIMITS } from '../../base/limits.js';
+import type { Directory } from '../masters/directory.js';
+import type { Term } from '../masters/terms.js';
 import { Answers } from './answers.js';
 import { RESUME_MS } from './batch-sender.js';
+import { bucketOf } from './buckets.js';
 import { MasterLink, type Linked } from './master-link.js';
-import { PARTING, type CoordinatorOp, type LockMessage } from './wire.js';
+import { FINISHED, PARTING, type CoordinatorOp, type LockMessage } from './wire.js';
 
 /** The goodbye does not wait for room in the stream, short of breaking it. */
 const PARTING_BACKLOG_BYTES = 16 * LOCK_LIMITS.backlogBytes;
@@ -14,40 +16,57 @@ const PARTING_BACKLOG_BYTES = 16 * LOCK_LIMITS.backlogBytes;
 /** One incarnation's links to the masters of its claims. */
 export class MasterLinks {
   readonly answers: Answers;
-  #link: MasterLink;
+  #links: MasterLink[] = [];
+  /** Of the buckets whose master is out of reach. */
+  readonly #none: MasterLink;
+  /** Set while one link has all buckets, so that no key needs hashing. */
+  #sole: MasterLink | undefined;
+  #byBucket: MasterLink[] = [];
 
   constructor(
     private readonly cluster: Cluster,
+    private readonly directory: Directory,
     private readonly channel: Channel<LockMessage>,
     private readonly flushing: Timer,
     private readonly agent: Linked,
   ) {
     this.answers = new Answers(cluster.kernel);
-    this.#link = new MasterLink(cluster, channel, agent, this.answers, undefined);
+    this.#sole = this.#none = new MasterLink(cluster, channel, agent, this, undefined);
   }
 
-  of(_claim: { readonly key: string }): MasterLink {
-    return this.#link;
+  of({ key }: { readonly key: string }): MasterLink {
+    return this.#sole ?? this.#byBucket[bucketOf(key)] ?? this.#none;
   }
 
-  /** Starts the report, once for each epoch and session. From here on, nothing of an earlier epoch counts. */
-  reportTo(epoch: Epoch): void {
-    if (epoch.number !== this.#link.term?.number) this.#replace(epoch);
-  }
-
-  onClosed({ boot }: Peer): void {
-    if (boot === this.#link.term?.boot) this.#replace(undefined);
-  }
-
-  afterClaims(action: () => void): void {
-    this.#link.afterClaims(action);
+  /** Follows the terms and the sessions. From here on, nothing that a former master says of a bucket counts. */
+  relink(closed?: Peer): void {
+    const { cluster, channel, agent } = this;
+    const { terms, revision } = this.directory;
+    const links: MasterLink[] = [];
+    this.#byBucket = [];
+    for (const term of terms) {
+      if (term.boot === closed?.boot || !cluster.router.isOpen(term.boot)) continue;
+      const link =
+        this.#find(term.boot, term.number) ?? new MasterLink(cluster, channel, agent, this, { ...term, revision });
+      links.push(link);
+      if (terms.length > 1) for (const bucket of term.buckets) this.#byBucket[bucket] = link;
+    }
+    for (const link of this.#links) if (!links.includes(link)) link.end();
+    this.#links = links;
+    this.#sole = terms.length > 1 ? undefined : (links[0] ?? this.#none);
     this.flushing.soon();
   }
 
-  receive(from: Peer, epoch: number, ops: readonly CoordinatorOp[]): void {
-    const { term } = this.#link;
-    if (epoch !== term?.number || from.boot !== term.boot) return this.cluster.kernel.count('lock_batches_stale');
-    this.#link.receive(ops);
+  /** Runs an action once a master has been sent every claim so far, or those of one bucket; never if its link ends first. */
+  afterClaims({ boot, number }: Term, bucket: number | undefined, action: () => void): void {
+    this.#find(boot, number)?.afterClaims(bucket, action);
+    this.flushing.soon();
+  }
+
+  receive(from: Peer, term: number, ops: readonly CoordinatorOp[]): void {
+    const link = this.#find(from.boot, term);
+    if (!link) return this.cluster.kernel.count('lock_batches_stale');
+    link.receive(ops);
     this.flushing.soon();
   }
 
@@ -55,19 +74,24 @@ export class MasterLinks {
   flush(): boolean {
     this.answers.flush();
     this.flushing.by(this.answers.dueMs);
-    const sent = this.#link.flush();
-    if (!sent || this.#link.reporting) this.flushing.by(this.cluster.kernel.nowMs + RESUME_MS);
+    let sent = true;
+    for (const link of this.#links) {
+      sent = link.flush() && sent;
+      if (!sent || link.reporting) this.flushing.by(this.cluster.kernel.nowMs + RESUME_MS);
+    }
     return sent;
   }
 
   /** Says goodbye to every master, and whether every writer has finished. */
   part(finished: boolean): void {
-    this.#link.endWith([PARTING, finished], PARTING_BACKLOG_BYTES);
+    const { contact } = this.cluster.member;
+    if (finished && contact && this.directory.shared)
+      this.channel.send(contact.boot, [FINISHED, this.agent.incarnation]);
+    for (const link of this.#links) link.endWith([PARTING, finished], PARTING_BACKLOG_BYTES);
   }
 
-  #replace(epoch: Epoch | undefined): void {
-    this.#link.end();
-    this.#link = new MasterLink(this.cluster, this.channel, this.agent, this.answers, epoch);
-    this.flushing.soon();
+  #find(boot: number, number: number): MasterLink | undefined {
+    for (const link of this.#links) if (link.term?.number === number && link.term.boot === boot) return link;
+    return undefined;
   }
 }

@@ -8,15 +8,19 @@ import { PEEK, RECALL, type CoordinatorOp } from './wire.js';
 
 type OnAnswer = (inUse: boolean, heldForMs?: number) => void;
 
-/** One incarnation, as the coordinator's lock table deals with it. */
+/** One incarnation, as a master's lock table deals with it. */
 export class Owner implements Claimant {
   readonly claims = new ClaimTable<Claim<Owner>>();
   /** Zero until its member has said. */
   revision = 0;
   /** Its session has ended, so whatever it still says may follow a gap. */
   cutOff = false;
+  /** Whether anything has come from it. */
+  heard = false;
   /** It is on its way out, and waits for nothing any more. */
   going = false;
+  /** It has said goodbye. */
+  parted = false;
   /** It has said that all its writers finished. */
   finished = false;
   /** When it last made progress on what it owes. */
@@ -50,7 +54,7 @@ export class Owner implements Claimant {
   }
 
   send(op: CoordinatorOp): void {
-    if (this.going) return;
+    if (this.going || this.cutOff) return;
     if (this.sender.empty) this.onSend(this);
     this.sender.add(op);
   }

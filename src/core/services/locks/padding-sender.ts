@@ -10,7 +10,7 @@ import {
   RELEASE,
   REPORTED,
   weightOf,
-  type CoordinatorOp,
+  type ClaimVerdict,
   type MemberOp,
   type Op,
   type Terms,
@@ -74,7 +74,7 @@ export class PaddingSender extends BatchSender<MemberOp> {
   }
 
   /** Gives what a coordinator that knows weights and tries would have said. */
-  translate(op: CoordinatorOp): CoordinatorOp {
+  translate(op: ClaimVerdict): ClaimVerdict {
     const id = op[1];
     const padded = op[0] === REFUSED ? this.#padded.get(id) : undefined;
     if (op[0] === REFUSED && padded !== undefined) return this.#withdraw(padded, op[3]);

@@ -1,5 +1,7 @@
 import type { BootId } from '../../base/io.js';
 import type { Channel } from '../../layers/link/router.js';
+import { bucketOfQuery } from './buckets.js';
+import type { ClaimHandler } from './claim-handler.js';
 import type { Claim } from './claim.js';
 import { isDirectlyIn } from './keys.js';
 import { LOCK_LIMITS } from '../../base/limits.js';
@@ -22,17 +24,20 @@ interface Cursor {
 /** Answers queries from any peer, a page at a time. Each name is shown as it was at one instant. */
 export class QueryPages {
   readonly #cursors = new Map<BootId, Map<number, Cursor>>();
-  #open = false;
 
   constructor(
     private readonly table: LockTable<Owner>,
     private readonly channel: Channel<LockMessage>,
+    private readonly buckets: Pick<ClaimHandler, 'isOpen' | 'serves'>,
+    /** A query waits for a bucket to open. */
+    private readonly onWanted: (bucket: number) => void,
   ) {}
 
-  /** The table is complete. */
-  open(): void {
-    this.#open = true;
-    for (const [boot, cursors] of this.#cursors) for (const cursor of cursors.values()) this.#sendPage(boot, cursor);
+  /** More of the table is complete. */
+  onOpened(): void {
+    for (const [boot, cursors] of this.#cursors) {
+      for (const cursor of cursors.values()) if (!cursor.findings) this.#sendPageIfOpen(boot, cursor);
+    }
   }
 
   receive(boot: BootId, message: QueryMessage): void {
@@ -43,11 +48,17 @@ export class QueryPages {
       cursors.set(message.query, { request: message, findings: undefined, busy: false });
     }
     const cursor = cursors.get(message.query);
-    if (cursor && this.#open && !cursor.busy) this.#sendPage(boot, cursor);
+    if (cursor && !cursor.busy) this.#sendPageIfOpen(boot, cursor);
   }
 
   forget(boot: BootId): void {
     this.#cursors.delete(boot);
+  }
+
+  #sendPageIfOpen(boot: BootId, cursor: Cursor): void {
+    const bucket = bucketOfQuery(cursor.request);
+    if (this.buckets.isOpen(bucket)) this.#sendPage(boot, cursor);
+    else if (bucket !== undefined) this.onWanted(bucket);
   }
 
   #sendPage(boot: BootId, cursor: Cursor): void {
@@ -95,7 +106,8 @@ export class QueryPages {
     const { newest } = this.table;
     for (const resource of this.table.resources.values()) {
       if (resource.serial > newest) return;
-      if (resource.key.startsWith(start) && isDirectlyIn(scope, resource.key)) yield* findingsOf(resource);
+      const { key } = resource;
+      if (key.startsWith(start) && isDirectlyIn(scope, key) && this.buckets.serves(key)) yield* findingsOf(resource);
       yield undefined;
     }
   }

@@ -5,26 +5,26 @@ import { RESUME_MS } from './batch-sender.js';
 
 /** Long work, done in order and a slice at a time, so that heartbeats go out in between. A task yields after each claim. */
 export class SlicedTasks {
-  #tasks: Iterator<void>[] = [];
+  #tasks: { readonly owner: object; readonly steps: Iterator<void> }[] = [];
   readonly #timer: Timer;
 
   constructor(private readonly kernel: Kernel) {
     this.#timer = kernel.timer(() => this.#runSlice());
   }
 
-  add(task: Iterator<void>): void {
-    if (this.#tasks.push(task) === 1) this.#timer.soon();
+  add(owner: object, steps: Iterator<void>): void {
+    if (this.#tasks.push({ owner, steps }) === 1) this.#timer.soon();
   }
 
-  clear(): void {
-    this.#tasks = [];
+  cancel(owner: object): void {
+    this.#tasks = this.#tasks.filter((task) => task.owner !== owner);
   }
 
   #runSlice(): void {
     for (let steps = 0; steps < LOCK_LIMITS.sliceClaims; steps++) {
       const task = this.#tasks[0];
       if (!task) return;
-      if (task.next().done) this.#tasks.shift();
+      if (task.steps.next().done) this.#tasks.shift();
     }
     this.#timer.at(this.kernel.nowMs + RESUME_MS);
   }

@@ -1,4 +1,4 @@
-// What a member and the coordinator say about locks. A claim is one request, from its asking until it is given up; the
+// What a member and a master say about locks. A claim is one request, from its asking until it is given up; the
 // member numbers them.
 import { LIMITS, LOCK_LIMITS } from '../../base/limits.js';
 import { nameShape } from '../../base/field-shapes.js';
@@ -15,6 +15,7 @@ import {
   type Shape,
   type TypeOf,
 } from '../../base/shape.js';
+import { BUCKETS, bucketShape } from '../masters/terms.js';
 import { MODES, type Mode } from './modes.js';
 
 // From a member.
@@ -28,6 +29,7 @@ export const ANSWER = 6;
 export const PARTING = 7;
 export const EXPLAIN = 13;
 export const SPEAKS = 15;
+export const REPORTED_PART = 16;
 export const TOOK = 30;
 export const PASSED = 31;
 export const MERGED = 32;
@@ -38,6 +40,7 @@ export const REFUSED = 10;
 export const RECALL = 11;
 export const PEEK = 12;
 export const BLOCKED = 14;
+export const HURRY = 17;
 export const NEXT = 33;
 
 /** An end of a range. A bigint only where a number would not be exact. */
@@ -120,6 +123,8 @@ const memberOps = [
   op(EXPLAIN, natural, mode),
   /** The member's revision. It comes first, to a master of revision 2 or later. */
   op(SPEAKS, natural),
+  /** As REPORTED, for some buckets, which may be none. The first also says that the member heeds HURRY. */
+  op(REPORTED_PART, natural, list(bucketShape, BUCKETS)),
   /** A claim that holds by a pass, with the token, value and suspect that came with it. */
   op(TOOK, natural, natural, nullable(value), suspect),
   /** As RELEASE, and then the incarnation and the claim that it was passed to. */
@@ -143,10 +148,14 @@ const coordinatorOps = [
   op(BLOCKED, natural, list(nameShape, LOCK_LIMITS.namedHolders), nullable(nameShape)),
   /** Claim, and the boot, incarnation and claim of its successor, or zeros for none. */
   op(NEXT, natural, natural, natural, natural),
+  /** A bucket to report next. */
+  op(HURRY, bucketShape),
 ] as const;
 
 export type MemberOp = TypeOf<(typeof memberOps)[number]>;
 export type CoordinatorOp = TypeOf<(typeof coordinatorOps)[number]>;
+/** What a master says of one claim. */
+export type ClaimVerdict = Exclude<CoordinatorOp, { 0: typeof HURRY }>;
 export type Op<Code> = Extract<MemberOp | CoordinatorOp, { 0: Code }>;
 
 function anyOf<Any>(ops: readonly (Shape<Any> & { code?: number })[]): Shape<Any> {
@@ -158,8 +167,11 @@ function anyOf<Any>(ops: readonly (Shape<Any> & { code?: number })[]): Shape<Any
 export const TO_COORDINATOR = 0;
 export const TO_MEMBER = 1;
 export const PASS = 30;
+export const AFTER_ENTRY = 50;
+export const DRAWN = 51;
+export const FINISHED = 52;
 
-/** Direction, epoch, incarnation, operations. */
+/** Direction, term, incarnation, operations. */
 const memberBatch = op(TO_COORDINATOR, natural, natural, list(anyOf<MemberOp>(memberOps)));
 const coordinatorBatch = op(TO_MEMBER, natural, natural, list(anyOf<CoordinatorOp>(coordinatorOps)));
 
@@ -193,8 +205,34 @@ const queryShape = variants({
 export type QueryMessage = TypeOf<typeof queryShape>;
 export type Page = Extract<QueryMessage, { type: 'page' }>;
 
-export type LockMessage = TypeOf<typeof memberBatch> | TypeOf<typeof coordinatorBatch> | Pass | QueryMessage;
+// To the coordinator, while the table is shared.
+/** The last token of a master that is running low. */
+const drawn = op(DRAWN, natural);
+/** An incarnation that leaves with every writer finished. */
+const finished = op(FINISHED, natural);
+
+export type LockMessage =
+  TypeOf<typeof memberBatch | typeof coordinatorBatch | typeof drawn | typeof finished> | Pass | QueryMessage;
 
 export function isLockMessage(message: unknown): message is LockMessage {
-  return memberBatch(message) || coordinatorBatch(message) || passShape(message) || queryShape(message);
+  return (
+    memberBatch(message) ||
+    coordinatorBatch(message) ||
+    passShape(message) ||
+    queryShape(message) ||
+    drawn(message) ||
+    finished(message)
+  );
+}
+
+/** Generation, the index of an entry that the receiver must have applied first, and the message. */
+const dated = op(AFTER_ENTRY, natural, natural, isLockMessage);
+export type Dated = TypeOf<typeof dated>;
+
+export function isLockTraffic(message: unknown): message is LockMessage | Dated {
+  return isLockMessage(message) || dated(message);
+}
+
+export function isDated(message: LockMessage | Dated): message is Dated {
+  return !('type' in message) && message[0] === AFTER_ENTRY;
 }
