@@ -12,10 +12,7 @@ const ORDER = {
   'src/core/layers': ['link', 'partition', 'election', 'record', 'formation', 'membership', 'voters', 'arbiter', FILES],
   'src/core/services': [
     'leases',
-<<<<<<< HEAD
-=======
     'masters',
->>>>>>> 6bb2f86 (Spread the lock table over several masters, bucket by bucket)
     'admin',
     'locks',
     'store',
@@ -23,10 +20,7 @@ const ORDER = {
     'states',
     'inspect',
     'clocks',
-<<<<<<< HEAD
     'replicated',
-=======
->>>>>>> 6bb2f86 (Spread the lock table over several masters, bucket by bucket)
     FILES,
   ],
   'src/node': [
