@@ -21,6 +21,7 @@ const ORDER = {
     'inspect',
     'clocks',
     'replicated',
+    'federation',
     FILES,
   ],
   'src/node': [
@@ -36,7 +37,7 @@ const ORDER = {
     'inspect',
     FILES,
   ],
-  'src/recipes': [FILES, 'resource-group', 'rate-limiter', 'jobs', 'shards', 'replicated'],
+  'src/recipes': [FILES, 'resource-group', 'rate-limiter', 'jobs', 'shards', 'replicated', 'federation'],
   'src/runtime': ['files', 'lookup', 'arbiter', FILES],
   'src/cli': ['io', 'cluster', 'console', 'demo', 'commands', FILES],
   'src/cli/console': [FILES, 'page'],

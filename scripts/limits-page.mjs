@@ -19,6 +19,7 @@ export async function limitsPage() {
     ADMIN_LIMITS,
     CALL_LIMITS,
     EXIT,
+    FEDERATION_LIMITS,
     JOB_LIMITS,
     LEASE_LIMITS,
     LOCK_LIMITS,
@@ -101,6 +102,9 @@ Past any of these, \`startNode()\` rejects with \`INVALID_OPTIONS\`.
 | Shards under one name | ${count(JOB_LIMITS.shards)} | \`INVALID_ARGUMENT\` |
 | The state of a replicated object | ${size(REPLICATED_LIMITS.stateBytes)} | \`LIMIT\` |
 | An operation on a replicated object | ${size(REPLICATED_LIMITS.operationBytes)} | \`LIMIT\` |
+| A cluster's name in a federation | ${size(FEDERATION_LIMITS.nameBytes)} | \`INVALID_ARGUMENT\` |
+| Levels of parents above a cluster | ${count(FEDERATION_LIMITS.parents)} | \`LIMIT\` |
+| A federation's broadcast | ${size(FEDERATION_LIMITS.broadcastBytes)} | \`LIMIT\` |
 | The parties of a barrier | what fits in one value in the store: about a thousand, with short node names | \`LIMIT\` |
 
 ## Waits and buffers

@@ -77,6 +77,8 @@ export {
 } from './recipes/service-group.js';
 export { replicated } from './recipes/replicated/replicated.js';
 export type { Replicated, ReplicatedOptions } from './recipes/replicated/types.js';
+export { federate } from './recipes/federation/federate.js';
+export type { FederatedCluster, FederateOptions, Federation } from './recipes/federation/types.js';
 export { resourceGroup } from './recipes/resource-group/resource-group.js';
 export type { Resource, ResourceGroup, ResourceGroupOptions } from './recipes/resource-group/types.js';
 

@@ -41,7 +41,7 @@ export async function launch(settings: Settings, joins: boolean): Promise<Cluste
     const { bound, ip } = await thread.opened;
     const setup = setupOf(withMachineIps(settings), bound, ip, joins, bootWallMs);
     thread.start(setup.config);
-    return createNode(setup, thread, attachClm);
+    return createNode({ ...setup, startCompanion: startNode }, thread, attachClm);
   } catch (error) {
     await thread.abandon();
     throw error;

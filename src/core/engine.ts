@@ -3,6 +3,7 @@
 import { serveAdmin } from './services/admin/serve.js';
 import type { Cluster } from './layers/cluster.js';
 import { serveClocks } from './services/clocks/serve.js';
+import { serveFederation } from './services/federation/serve.js';
 import { serveInspect } from './services/inspect/serve.js';
 import type { Cipher, Datagram, EngineConfig, Envelope, Fenced, Output, Random, Time } from './base/io.js';
 import type { StoreAnswer } from './base/arbiter-store.js';
@@ -97,6 +98,7 @@ export class Engine {
     serveInspect(this.cluster);
     serveClocks(this.cluster);
     serveReplicated(this.cluster);
+    serveFederation(this.cluster);
     watchWallClock(this.cluster);
     watchDisk(kernel, replica.durableWrites, (message) => this.#fail('DISK_FAILED', message));
     replica.start();

@@ -17,8 +17,8 @@ export class SimulatedArbiterStore implements ArbiterStore {
   delayMs: DurationMs = [0.5, 3];
   readonly #cutOff = new Set<{ readonly machine: string }>();
   readonly #clusters = new Map<string, Keys>();
-  /** By machine: the cluster whose keys its running node has known. */
-  readonly #witnesses = new Map<string, string>();
+  /** By engine: the cluster whose keys a running node has known. */
+  readonly #witnesses = new Map<object, string>();
   /** What each change replaced, oldest first. */
   readonly #history: { atMs: number; revision: number; keys: Keys; key: string; old: StoredKey | undefined }[] = [];
   /** While frozen, the calls that have arrived. */
@@ -70,14 +70,14 @@ export class SimulatedArbiterStore implements ArbiterStore {
     this.#cutOff.clear();
   }
 
-  /** The machine's node has had an answer. */
-  noteAnswer(machine: string, cluster: string, call: StoreCall, answer: StoreAnswer): void {
-    if (!('error' in answer) && showsKeys(call, answer)) this.#witnesses.set(machine, cluster);
+  /** This engine has had an answer. */
+  noteAnswer(engine: object, cluster: string, call: StoreCall, answer: StoreAnswer): void {
+    if (!('error' in answer) && showsKeys(call, answer)) this.#witnesses.set(engine, cluster);
   }
 
-  /** The machine's node has ended. */
-  disconnect(machine: string): void {
-    this.#witnesses.delete(machine);
+  /** This engine has ended. */
+  disconnect(engine: object): void {
+    this.#witnesses.delete(engine);
   }
 
   /** A call that has timed out may still take effect. */

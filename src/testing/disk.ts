@@ -9,7 +9,6 @@ import type { ScheduledEvent } from './event-queue.js';
 import type { Disk, DurationMs } from './types.js';
 
 interface Unsynced {
-  readonly path: string;
   readonly type: DiskWrite['type'];
   readonly bytes: Uint8Array;
   readonly sync: ScheduledEvent;
@@ -21,7 +20,8 @@ export class SimulatedDisk implements Disk {
   failing = false;
   /** The synced pieces of each directory's journal, and under `<directory>/<name>` of those that were set aside. */
   readonly files = new Map<string, Uint8Array[]>();
-  #unsynced: Unsynced | undefined;
+  /** By directory. */
+  readonly #unsynced = new Map<string, Unsynced>();
 
   constructor(
     private readonly world: ProcessContext,
@@ -31,7 +31,7 @@ export class SimulatedDisk implements Disk {
   wipe(): void {
     const { name, running } = this.machine;
     demand(!running, `${name} is running. Crash it, or let it leave, before you wipe its disk.`);
-    this.cutPower();
+    for (const path of this.#unsynced.keys()) this.cutPower(path);
     this.files.clear();
     this.world.tracer.add(name, 'disk wiped');
   }
@@ -52,23 +52,25 @@ export class SimulatedDisk implements Disk {
     const bytes = Buffer.concat(write.type === 'append' ? [write.bytes] : [...write.slices]);
     const sync = timeline.after(chance.duration(this.syncMs), () => {
       if (this.failing) {
-        this.cutPower();
+        this.cutPower(path);
         done(`Cannot write to ${path}: ENOSPC, no space left on device.`);
       } else {
-        this.#unsynced = undefined;
+        this.#unsynced.delete(path);
         this.#keep(path, write.type, bytes);
         done();
       }
     });
-    this.#unsynced = { path, type: write.type, bytes, sync };
+    this.#unsynced.set(path, { type: write.type, bytes, sync });
   }
 
   /** Decides what becomes of the write that is under way. Replacing a file is atomic; appending is not. */
-  cutPower(): void {
-    if (!this.#unsynced) return;
-    const { path, type, bytes, sync } = this.#unsynced;
+  cutPower(path: string): void {
+    const unsynced = this.#unsynced.get(path);
+    if (!unsynced) return;
+    const { type, bytes, sync } = unsynced;
     const { chance, tracer } = this.world;
-    sync.run = this.#unsynced = undefined;
+    sync.run = undefined;
+    this.#unsynced.delete(path);
     const fate = chance.pick(type === 'append' ? ['lost', 'kept', 'cut short', 'part zeros'] : ['lost', 'kept']);
     tracer.add(this.machine.name, `unsynced ${type}: ${fate}`);
     if (fate === 'kept') this.#keep(path, type, bytes);

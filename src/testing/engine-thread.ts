@@ -65,8 +65,8 @@ export class EngineThread {
     if (this.thread.ended) return;
     this.thread.end();
     this.world.network.unbind(this.sockets);
-    this.world.arbiter.disconnect(this.machine.name);
-    this.machine.disk.cutPower();
+    this.world.arbiter.disconnect(this.engine);
+    this.machine.disk.cutPower(this.host.dataDir ?? '');
   }
 
   #readTime(): Time {
@@ -127,7 +127,7 @@ export class EngineThread {
     const asked = arbiter?.kind === 'etcd' ? { ...call, seeksWitnesses: false } : call;
     world.arbiter.call(machine.name, keys, asked, (answer) =>
       this.thread.run(() => {
-        if (joins) world.arbiter.noteAnswer(machine.name, keys, call, answer);
+        if (joins) world.arbiter.noteAnswer(engine, keys, call, answer);
         engine.answered(this.#readTime(), answer);
       }),
     );

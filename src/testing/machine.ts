@@ -1,7 +1,7 @@
 import { joinAddress, splitAddress } from '../core/base/address.js';
 import type { ClusterNode } from '../node/cluster-node.js';
 import { ClusterError } from '../node/base/errors.js';
-import { isWildcard } from '../node/options/address.js';
+import { isLoopback, isWildcard } from '../node/options/address.js';
 import type { NodeOptions } from '../node/options/types.js';
 import { parseOptions, setupOf } from '../node/options/options.js';
 import { checkMs, demand } from './arguments.js';
@@ -64,6 +64,15 @@ export class SimulatedMachine implements Machine {
     return this.#process.node;
   }
 
+  /** Another node in the process of `host`. For it a wildcard stands for the address that the machine has already. */
+  startCompanion(options: NodeOptions, host: NodeProcess): ClusterNode {
+    const settings = parseOptions(options);
+    const own = this.process.config.addresses.find((address) => !isLoopback(address));
+    const bound = settings.bind.map((address, at) => this.#place(address, settings.advertise[at], own));
+    const setup = setupOf(settings, bound, undefined, true, this.clock.wallMs());
+    return new NodeProcess(this.world, this, setup, bound, settings.dataDir, host).node;
+  }
+
   restart(changes?: NodeOptions): Promise<ClusterNode> {
     return new Promise((resolve) => {
       this.crash();
@@ -124,10 +133,10 @@ export class SimulatedMachine implements Machine {
   }
 
   /** A machine has whatever addresses its node asks for. A wildcard stands for the advertised one, or a spare. */
-  #place(address: string, advertised: string | undefined): string {
+  #place(address: string, advertised: string | undefined, own?: string): string {
     const { host, port } = splitAddress(address);
     const spare = host === '::' ? `[fd00::${this.number.toString(16)}]:0` : `10.255.${bytesOf(this.number)}:0`;
-    const [found] = lookUp(isWildcard(address) ? (advertised ?? spare) : address, this.world.dns);
+    const [found] = lookUp(isWildcard(address) ? (advertised ?? own ?? spare) : address, this.world.dns);
     if (found === undefined) {
       throw new ClusterError('BIND_FAILED', `Cannot bind ${address}. Add its host to the simulation's dns first.`);
     }

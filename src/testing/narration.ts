@@ -4,9 +4,9 @@ import type { NodeProcess } from './node-process.js';
 import type { Trace } from './trace.js';
 
 /** Writes the turning points of one process into the trace. */
-export function narrate({ engine, node, machine }: NodeProcess, trace: Trace): void {
+export function narrate({ engine, node }: NodeProcess, trace: Trace, who: string): void {
   const { kernel, record, coordinator } = engine.cluster;
-  const say = (text: string): void => trace.add(machine.name, text);
+  const say = (text: string): void => trace.add(who, text);
   kernel.signals
     .on('joined', () => say('joined'))
     .on('left', (reason) => say(`left: ${reason}`))

@@ -18,7 +18,7 @@ const HEAP_BYTES = 2 ** 32;
 
 export type HoldUp = 'pause' | 'block' | 'suspend';
 
-/** One boot: a real engine and a real node, on two simulated threads. It is the node's platform. */
+/** One boot: a real engine and a real node, on two simulated threads. It is the node's platform. A companion shares its `host`'s fate. */
 export class NodeProcess implements Platform {
   readonly simulated = true;
   /** The real heap would keep a seed from replaying. */
@@ -29,7 +29,9 @@ export class NodeProcess implements Platform {
   readonly #application: Thread;
   readonly #worker: EngineThread;
   readonly #clock: Clock;
-  readonly #holdUps = new Set<{ readonly kind: HoldUp }>();
+  readonly #holdUps: Set<{ readonly kind: HoldUp }>;
+  /** The first node of this process, and its companions until they close. */
+  readonly #family: Set<NodeProcess>;
   #listener: PlatformListener | undefined;
   #closed = false;
 
@@ -39,11 +41,14 @@ export class NodeProcess implements Platform {
     setup: NodeSetup,
     bound: readonly string[],
     dataDir: string | undefined,
+    host?: NodeProcess,
   ) {
     const { timeline, chance, cipher, copy } = world;
     const config = (this.config = setup.config);
     const stored = dataDir === undefined ? undefined : machine.disk.read(dataDir, config);
-    const clock = (this.#clock = new Clock(machine.clock));
+    const clock = (this.#clock = host ? host.#clock : new Clock(machine.clock));
+    this.#holdUps = host ? host.#holdUps : new Set();
+    this.#family = host ? host.#family : new Set();
     const time = () => ({ nowMs: clock.nowMs(), wallMs: machine.clock.wallMs() });
     this.engine = new Engine(config, { random: chance.fork(), cipher, stored }, time());
     const application = (this.#application = new Thread(timeline, chance, () => timeline.touch()));
@@ -57,11 +62,16 @@ export class NodeProcess implements Platform {
       closed: () =>
         application.post(() => {
           this.#closed = true;
+          if (host) this.#family.delete(this);
           this.#listener?.stopped();
         }),
     });
-    this.node = createNode(setup, this, attachClm);
-    narrate(this, world.tracer);
+    this.#family.add(this);
+    if (this.isHeldUp) this.#applyHoldUps();
+    const startCompanion = (options: object): Promise<ClusterNode> =>
+      new Promise((resolve) => application.ended || resolve(machine.startCompanion(options, this)));
+    this.node = createNode({ ...setup, startCompanion }, this, attachClm);
+    narrate(this, world.tracer, host ? `${machine.name} in ${config.cluster}` : machine.name);
   }
 
   /** False once it has crashed or exited, or its node has closed. */
@@ -113,20 +123,25 @@ export class NodeProcess implements Platform {
 
   crash(): void {
     this.resume();
-    this.#application.end();
-    this.#worker.end();
+    for (const each of this.#family) {
+      each.#application.end();
+      each.#worker.end();
+    }
   }
 
   exit(): void {
-    if (!this.running) return;
+    if (!this.#isAlive) return;
     this.resume();
-    const boundMs = this.#listener?.exiting() ?? 0;
-    this.#application.end();
-    this.world.timeline.after(boundMs, () => this.#worker.end());
+    for (const each of this.#family) {
+      if (!each.running) continue;
+      const boundMs = each.#listener?.exiting() ?? 0;
+      each.#application.end();
+      this.world.timeline.after(boundMs, () => each.#worker.end());
+    }
   }
 
   holdUp(kind: HoldUp, durationMs: number): void {
-    if (!this.running) return;
+    if (!this.#isAlive) return;
     const holdUp = { kind };
     this.#holdUps.add(holdUp);
     this.#applyHoldUps();
@@ -148,7 +163,13 @@ export class NodeProcess implements Platform {
     const { clock } = this.machine;
     const kinds = new Set([...this.#holdUps].map(({ kind }) => kind));
     clock.asleep = kinds.has('suspend');
-    this.#application.hold(kinds.size > 0);
-    this.#worker.thread.hold(kinds.has('pause') || kinds.has('suspend'));
+    for (const each of this.#family) {
+      each.#application.hold(kinds.size > 0);
+      each.#worker.thread.hold(kinds.has('pause') || kinds.has('suspend'));
+    }
+  }
+
+  get #isAlive(): boolean {
+    return [...this.#family].some(({ running }) => running);
   }
 }

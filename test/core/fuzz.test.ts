@@ -2,7 +2,7 @@
 import { expect, test } from 'vitest';
 import { CHANNELS } from '../../src/core/layers/link/router.js';
 import { LISTING_PORT } from '../../src/core/services/store/observer-listings.js';
-import { once, replicated } from '../../src/index.js';
+import { federate, once, replicated } from '../../src/index.js';
 import { simulate } from '../../src/testing/index.js';
 import { allSee, dropStreams, engineOf, L } from './inside.js';
 import { interceptMessages } from '../simulation/intercept.js';
@@ -53,6 +53,9 @@ async function exercise(sim, { a, b, c, s }) {
     await node.messages.send('s', 'topic', 2);
   }
   await Promise.all([b, s].map((node) => once(node, 'job', { rememberMs: L }, () => undefined)));
+  const federations = [b, s].map((node) => federate(node, { name: 'site', parent: { arbiter: { directory: 'all' } } }));
+  for (const { locks } of federations) await locks.withLock('x', () => undefined);
+  await Promise.all(federations.map((federation) => federation.leave()));
   engineOf(sim, s).cluster.kernel.command([LISTING_PORT, { type: 'ask', id: 1, prefix: 'key', after: '' }]);
   await sim.advance(L / 2);
   const { coordinator } = b.status();

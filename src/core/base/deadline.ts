@@ -1,4 +1,6 @@
 const MICROSECONDS_PER_MS = 1000;
+/** The second word: until when other processes count on this lease. */
+const LENT = 1;
 
 /**
  * The end of one incarnation's lease, in a word that the engine and the application share. Whichever of them first
@@ -12,7 +14,7 @@ export class Deadline {
   }
 
   static startingWith(untilMs: number): Deadline {
-    const deadline = new Deadline(new SharedArrayBuffer(BigInt64Array.BYTES_PER_ELEMENT));
+    const deadline = new Deadline(new SharedArrayBuffer(2 * BigInt64Array.BYTES_PER_ELEMENT));
     Atomics.store(deadline.#word, 0, toWord(untilMs));
     return deadline;
   }
@@ -40,6 +42,22 @@ export class Deadline {
 
   end(): void {
     Atomics.store(this.#word, 0, 0n);
+  }
+
+  /** Gives `untilMs`, for another process to count on. Whoever ends the lease and then reads `lentUntilMs` learns of it. */
+  lend(): number {
+    const word = Atomics.load(this.#word, 0);
+    if (word !== 0n) Atomics.store(this.#word, LENT, word);
+    return Math.min(Number(word) / MICROSECONDS_PER_MS, this.untilMs);
+  }
+
+  get lentUntilMs(): number {
+    return Number(Atomics.load(this.#word, LENT)) / MICROSECONDS_PER_MS;
+  }
+
+  /** Those to whom it was lent have all said that they no longer count on it. */
+  endLoan(): void {
+    Atomics.store(this.#word, LENT, 0n);
   }
 }
 

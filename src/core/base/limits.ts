@@ -267,6 +267,15 @@ export const REPLICATED_LIMITS = {
   instances: 256,
 } as const;
 
+/** Clusters of clusters. */
+export const FEDERATION_LIMITS = {
+  nameBytes: 100,
+  /** Above a member's own cluster. Each one shortens the lease that is left for a member. */
+  parents: 4,
+  /** Leaves room in a message for the topic and the sender's names. */
+  broadcastBytes: MIB - 4 * KIB,
+} as const;
+
 /** What an item counts for in a bound on bytes: small ones cost more than they hold. */
 export function weightOf(name: string, value?: Uint8Array | null): number {
   return 128 + name.length + (value?.length ?? 0);

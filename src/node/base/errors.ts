@@ -47,6 +47,7 @@ export type ClusterErrorCode =
   | 'RECIPE_FAILED'
   | 'DRAIN_TIMEOUT'
   | 'CLOCK_SKEW'
+  | 'PARENT_UNAVAILABLE'
   | (string & {});
 
 /** An error or a warning of a node. Branch on `code`; the message is for people. @public */

@@ -43,4 +43,6 @@ export interface NodeSetup {
   readonly fence: ((member: Member) => Promise<void>) | undefined;
   readonly logger: Logger | undefined;
   readonly seeds: (() => unknown) | undefined;
+  /** `startNode` for another node of the same process, which has the same clock, and is paused and ended with this one. */
+  readonly startCompanion?: (options: object) => Promise<unknown>;
 }

@@ -1,7 +1,9 @@
 import type { HeldLock } from './held-lock.js';
 
+type Holding = Pick<HeldLock, 'session' | 'name' | 'held' | 'wasLost' | 'lostError' | 'release'>;
+
 /** Runs `work` where `drain()` waits for it, and releases. If the lock was lost meanwhile, it rejects with LOCK_LOST. */
-export function runHolding<T>(lock: HeldLock, work: (lock: HeldLock) => T): Promise<Awaited<T>> {
+export function runHolding<T, Held extends Holding>(lock: Held, work: (lock: Held) => T): Promise<Awaited<T>> {
   return lock.session.windDown.run(lock.name, 'function', async (): Promise<Awaited<T>> => {
     let result: Awaited<T>;
     try {

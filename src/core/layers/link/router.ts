@@ -31,6 +31,7 @@ export const CHANNELS = {
   handOver: 16,
   replicated: 17,
   masters: 18,
+  federation: 21,
 } as const;
 
 /** A message to this node itself is handed over as it is, later in the same step, so messages are never changed. */

@@ -32,6 +32,13 @@ const memberShape = struct({
 });
 export type MemberRow = TypeOf<typeof memberShape>;
 
+/** Marks a node that stands for another cluster. That cluster's members hold its locks, even after its process has died. */
+export const DELEGATE_LABEL = 'saclm.delegate';
+
+export function lendsLease({ meta }: Pick<MemberRow, 'meta'>): boolean {
+  return meta.some(([label]) => label === DELEGATE_LABEL);
+}
+
 /** By name. */
 export const MEMBERS: Table<MemberRow> = { name: 'members', row: memberShape, reach: 'applications', inherited: false };
 

@@ -41,6 +41,7 @@ export class Presence {
   #lastReason: LeaveReason = 'failed';
   /** The incarnation whose end the present contact has been told. */
   #reported = 0;
+  #former: Presence['incarnation'];
   readonly #feed: Feed;
   readonly #expiry: Timer;
   readonly #errands: Timer;
@@ -161,6 +162,7 @@ export class Presence {
     if (!life) return;
     const wasMember = this.incarnation;
     wasMember?.deadline.end();
+    this.#former = wasMember ?? this.#former;
     this.incarnation = this.#life = this.deferral = undefined;
     this.#lastReason = reason;
     this.#expiry.clear();
@@ -200,6 +202,9 @@ export class Presence {
 
   #reportOut(incarnation: number): void {
     if (!this.contact || this.#reported === incarnation) return;
+    // Its word frees its locks at once, and a delegate's members may still hold them.
+    const lentUntilMs = this.#former?.id === incarnation ? this.#former.deadline.lentUntilMs : 0;
+    if (lentUntilMs > this.kernel.nowMs) return this.#errands.by(lentUntilMs);
     this.#reported = incarnation;
     this.channel.send(this.contact.boot, { type: 'out', incarnation, reason: this.#lastReason });
   }

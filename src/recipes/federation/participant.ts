@@ -1,0 +1,96 @@
+import { ClusterError } from '../../node/base/errors.js';
+import { quote } from '../../node/base/quote.js';
+import type { WaitOptions } from '../../node/base/types.js';
+import type { Waiter } from '../../node/base/waits.js';
+import type { ClusterNode } from '../../node/cluster-node.js';
+import { lifetimeOn } from '../background.js';
+import { elect, type Election } from '../election.js';
+import { Contact } from './contact.js';
+import { Delegate } from './delegate.js';
+import type { Subtree } from './exchange.js';
+import type { Level } from './levels.js';
+import { LockRequests } from './lock-requests.js';
+import type { Parcel } from './protocol.js';
+import type { JoinAbove } from './uplink.js';
+
+/** One node's part in one level of a federation. It stands for delegate, and reaches the level above through whoever is. */
+export class Participant {
+  readonly contact: Contact;
+  readonly locks: LockRequests;
+  readonly #lifetime: AbortController;
+  readonly #election: Election;
+  readonly #broadcasts = new Map<string, Waiter<undefined>>();
+  #grace: AbortSignal | undefined;
+
+  constructor(node: ClusterNode, level: Level, belowOf: (contact: Contact) => Subtree) {
+    this.#lifetime = lifetimeOn(node);
+    const contact = (this.contact = new Contact(node, level, this.#lifetime.signal));
+    this.locks = new LockRequests(contact);
+    const below = belowOf(contact);
+    const graceOf = (): AbortSignal | undefined => this.#grace ?? contact.session.windDown.grace?.signal;
+    this.#election = elect(node, `saclm/federation/${level.key}`, ({ token, signal }) =>
+      new Delegate(contact, token, below, joinAbove).serve(signal, graceOf),
+    );
+    this.#election.on('change', (delegate) => contact.greet(delegate));
+    contact.on('message', (message) => {
+      if (message.type !== 'published') return;
+      const { id, failure } = message;
+      this.#settle(id, failure ? new ClusterError(failure.code, failure.message) : undefined);
+    });
+    contact.on('spell', () => {
+      if (this.#lifetime.signal.aborted || contact.session.closing) return;
+      const message = `Cluster ${quote(level.name)} left its parent before the broadcast was known to have arrived.`;
+      for (const id of this.#broadcasts.keys()) this.#settle(id, new ClusterError('NOT_MEMBER', message));
+    });
+  }
+
+  broadcast(parcel: Parcel, options?: WaitOptions): Promise<void> {
+    const { contact } = this;
+    const begin = (waiter: Waiter<undefined>) => {
+      const { spell } = contact;
+      const id = contact.drawId();
+      this.#broadcasts.set(id, waiter);
+      if (spell) {
+        contact.up
+          .request(spell.delegate, { type: 'publish', spell: spell.id, id, parcel })
+          .catch((error: unknown) => this.#settle(id, error));
+      } else {
+        this.#settle(id, contact.outError());
+      }
+      const abandon = (): undefined => void this.#broadcasts.delete(id);
+      return { unmet: `broadcast on ${quote(parcel.topic)} still on its way`, abandon };
+    };
+    return contact.waitFor(options, begin, ['message']);
+  }
+
+  async leave(grace?: AbortSignal): Promise<void> {
+    this.#grace = grace;
+    this.#lifetime.abort();
+    this.locks.loseAll('its node has left the federation');
+    await this.#election.resign();
+  }
+
+  #settle(id: string, error: unknown): void {
+    const waiter = this.#broadcasts.get(id);
+    this.#broadcasts.delete(id);
+    if (error) waiter?.reject(error);
+    else waiter?.resolve(undefined);
+  }
+}
+
+const joinAbove: JoinAbove = (parent, level, below) => {
+  const participant = new Participant(parent, level, () => below);
+  const { contact, locks } = participant;
+  return {
+    take: (request, { signal, ...options }) => locks.request(request, { ...options, wait: signal && { signal } }),
+    rows: () => new Map(contact.spell?.rows),
+    isIn: () => contact.spell !== undefined,
+    reason: () => `Cluster ${quote(level.name)} is not in its parent. ${contact.reason}`,
+    follow(listener, signal) {
+      contact.on('change', listener);
+      signal.addEventListener('abort', () => contact.off('change', listener));
+    },
+    broadcast: (parcel) => participant.broadcast(parcel),
+    close: (grace) => participant.leave(grace),
+  };
+};
