@@ -60,6 +60,7 @@ export class Engine {
     this.cluster = {
       kernel,
       router: layers.router,
+      shortcuts: layers.shortcuts,
       hearing: {
         hears: (boot) => hearing.hears(boot),
         hasLeft: (boot) => hearing.hasLeft(boot),

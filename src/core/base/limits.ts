@@ -30,6 +30,8 @@ export const LIMITS = {
   // Link
   datagramBytes: 1232,
   peers: 8192,
+  /** Satellites that one satellite dials at a time, to pass locks to. */
+  shortcuts: 64,
   streamMessageBytes: 4 * MIB,
   streamBacklogBytes: 64 * MIB,
 

@@ -14,6 +14,7 @@ import type { PartitionReport } from './partition/timed-partition.js';
 export interface Cluster {
   readonly kernel: Kernel;
   readonly router: Router;
+  readonly shortcuts: ShortcutsView;
   readonly hearing: HearingView;
   readonly partition: PartitionView;
   readonly record: RecordView;
@@ -22,6 +23,11 @@ export interface Cluster {
   readonly roster: RosterView;
   readonly voter: VoterView;
   readonly inspection: InspectionView;
+}
+
+export interface ShortcutsView {
+  /** Tries to keep a session with that member for a while, even if neither node is a voter. */
+  want(boot: BootId): void;
 }
 
 export interface HearingView {

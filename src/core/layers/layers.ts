@@ -16,6 +16,7 @@ import { HandOver } from './membership/hand-over.js';
 import { membershipMessageShape, type MembershipMessage } from './membership/messages.js';
 import { Presence } from './membership/presence.js';
 import { Roster } from './membership/roster.js';
+import { Shortcuts } from './membership/shortcuts.js';
 import { Watchdog } from './membership/watchdog.js';
 import { OwnAddresses } from './membership/own-addresses.js';
 import { Hearing } from './partition/hearing.js';
@@ -60,6 +61,7 @@ export class Layers {
   readonly grantor: Grantor;
   readonly roster: Roster;
   readonly voterChanges: VoterChanges;
+  readonly shortcuts: Shortcuts;
   readonly watchdog: Watchdog;
   readonly departure: Departure;
   readonly diagnosis: Diagnosis;
@@ -111,6 +113,7 @@ export class Layers {
     this.generations = new Generations({
       ...{ kernel, link, router, hearing, heartbeats, replica, targets, catchUp, proposer, orderRecovery },
       ownAddresses: () => this.ownAddresses.addresses,
+      isMember: (peer) => this.roster.memberOf(peer) !== undefined,
       memberEndpoints: () => memberEndpoints(replica.tables),
       hasContact: () => this.presence.contact !== undefined,
     });
@@ -126,6 +129,7 @@ export class Layers {
     this.voterChanges = new VoterChanges(kernel, hearing, replica, votingRights, proposer, (blank) =>
       this.roster.isEvicting(blank),
     );
+    this.shortcuts = new Shortcuts(kernel, hearing, replica, targets);
     this.watchdog = new Watchdog(kernel, this.presence, emit);
     this.departure = new Departure(kernel, router, hearing, heartbeats, this.election, this.presence);
     this.arbiter = kernel.config.arbiter && new Arbiter(this, kernel.config.arbiter, cipher, startEngine);

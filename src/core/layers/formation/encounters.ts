@@ -22,6 +22,7 @@ export interface EncountersLayers {
   readonly hearing: Hearing;
   readonly replica: Pick<Replica, 'generation' | 'voterSet'>;
   readonly targets: Pick<HeartbeatTargets, 'reach'>;
+  readonly isMember: (peer: Peer) => boolean;
 }
 
 /**
@@ -80,9 +81,12 @@ export class Encounters {
   #lookAround(): void {
     const { kernel, hearing, replica, targets } = this.layers;
     this.#greetedAtMs = kernel.nowMs;
-    const strangers = [...hearing.all()].filter(
-      ({ open, standing }) => open && (standing.generation !== replica.generation || replica.generation === 0),
-    );
+    const strangers = [...hearing.all()].filter((neighbor) => {
+      const { open, standing, standingVersion } = neighbor;
+      // Satellites do not tell each other their standings, and greetings would keep their session open for ever.
+      const isFellow = standingVersion === 0 && this.layers.isMember(neighbor);
+      return open && !isFellow && (standing.generation !== replica.generation || replica.generation === 0);
+    });
     this.#greet(strangers.map(({ boot }) => boot));
     // Listed nodes that are no longer voters here may have gone on by themselves, and would not call either.
     const isFormer = ({ name }: { name: string }): boolean =>

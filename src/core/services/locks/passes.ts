@@ -43,6 +43,7 @@ export class Passes {
     if (id === 0 || !fits) return this.forget(claim);
     if (incarnation === this.agent.incarnation) this.agent.tell([FOLLOWED, claim.id, id]);
     else this.forget(claim);
+    this.cluster.shortcuts.want(boot);
     claim.successor = { link, boot, incarnation, id };
   }
 

@@ -2,16 +2,12 @@ import type { BootId } from '../../base/io.js';
 import type { Channel } from '../../layers/link/router.js';
 import { bucketOfQuery } from './buckets.js';
 import type { ClaimHandler } from './claim-handler.js';
-import type { Claim } from './claim.js';
+import { confirmRows, findingsOf, type Finding } from './findings.js';
 import { isDirectlyIn } from './keys.js';
 import { LOCK_LIMITS } from '../../base/limits.js';
-import type { Mode } from './modes.js';
 import type { Owner } from './owner.js';
-import type { Resource } from './resource.js';
 import type { LockTable } from './table.js';
-import { PLAIN, type LockMessage, type QueryMessage, type Row } from './wire.js';
-
-type Finding = readonly [claim: Claim<Owner>, row: Row];
+import type { LockMessage, QueryMessage } from './wire.js';
 
 /** One query's way through the table. */
 interface Cursor {
@@ -65,34 +61,14 @@ export class QueryPages {
     const { epoch, query, asker } = cursor.request;
     const first = !cursor.findings;
     const { findings, last } = nextPage((cursor.findings ??= this.#find(cursor.request)));
-    const rows: (Row | undefined)[] = findings.map(([, row]) => row);
-    let unanswered = 1;
-    const onAnswer = (): void => {
+    cursor.busy = true;
+    confirmRows(findings, asker, (rows) => {
       const cursors = this.#cursors.get(boot);
-      if (--unanswered > 0 || cursors?.get(query) !== cursor) return;
+      if (cursors?.get(query) !== cursor) return;
       cursor.busy = false;
       if (last) cursors.delete(query);
-      this.channel.send(boot, {
-        type: 'page',
-        epoch,
-        query,
-        first,
-        last,
-        rows: rows.filter((row) => row !== undefined),
-      });
-    };
-    cursor.busy = true;
-    for (const [at, [{ owner, id }, row]] of findings.entries()) {
-      if (row[4] !== null || owner.incarnation === asker) continue;
-      // Only its member knows whether a granted claim is held or merely cached.
-      unanswered++;
-      owner.peek(id, (inUse, heldForMs) => {
-        if (!inUse) rows[at] = undefined;
-        else if (heldForMs !== undefined) rows[at] = [row[0], row[1], row[2], row[3], null, id, heldForMs];
-        onAnswer();
-      });
-    }
-    onAnswer();
+      this.channel.send(boot, { type: 'page', epoch, query, first, last, rows });
+    });
   }
 
   *#find({ scope, prefix, exact }: Cursor['request']): Generator<Finding | undefined> {
@@ -121,16 +97,4 @@ function nextPage(source: Iterator<Finding | undefined>): { findings: Finding[];
     if (next.value) findings.push(next.value);
   }
   return { findings, last: false };
-}
-
-function findingsOf({ sole, queue, permits }: Resource<Owner>): Finding[] {
-  if (sole?.held !== undefined) return [findingOf(sole, sole.held, null)];
-  const intervals = (queue ?? permits)?.intervals() ?? [];
-  return intervals.map((interval) =>
-    findingOf(interval.claim, interval.mode, interval === interval.claim.waiting ? interval.order : null),
-  );
-}
-
-function findingOf(claim: Claim<Owner>, mode: Mode, order: number | null): Finding {
-  return [claim, [claim.key, mode, claim.owner.name, claim.terms === PLAIN ? null : claim.terms, order, claim.id]];
 }

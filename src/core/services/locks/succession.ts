@@ -18,6 +18,8 @@ export class Place<Owner> {
   tellings = 0;
   /** Set if its member has left while it was named: whether every writer there had finished. */
   finished: boolean | undefined = undefined;
+  /** Its member was going already when a holder before it failed, which is then the one to blame. */
+  excused = false;
 
   constructor(
     readonly claim: Claim<Owner>,

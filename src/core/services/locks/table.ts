@@ -174,7 +174,7 @@ export class LockTable<Owner extends Claimant> {
     const arrives = next?.named && next.claim.id === id && next.claim.owner.incarnation === incarnation;
     if (!resource || held === undefined || !arrives) return this.remove(claim, token, legacy);
     resource.inherit(claim, token, legacy);
-    this.#handOver(resource, next, token + 1, false);
+    this.#handOver(resource, next, token + 1);
   }
 
   /** A claim has been passed the name. All before it in line have had their turn or given up, whatever has been heard of them. */
@@ -182,11 +182,12 @@ export class LockTable<Owner extends Claimant> {
     const { resource, place } = claim;
     const succession = this.#successionOf(claim);
     if (!resource || !succession || !place?.named) return;
+    place.excused = false;
     resource.value = value;
     if (suspect === null) resource.failure = undefined;
     if (claim.held !== undefined) return;
     while (succession.first && succession.first !== place) this.#detach(resource, succession.first.claim);
-    this.#handOver(resource, place, token, false);
+    this.#handOver(resource, place, token);
   }
 
   /** The first waiter's caller has the name through the holder's claim, whose member now knows this successor. */
@@ -201,11 +202,14 @@ export class LockTable<Owner extends Claimant> {
     const { resource, held, owner, place } = claim;
     if (place) place.finished = finished;
     if (!resource || (held === undefined && this.setAside(claim))) return;
-    if (!finished && held !== undefined && writes(held)) resource.blame(claim, owner.name, this.tokens.last);
+    const isBlamed = place?.excused ?? false;
+    if (!finished && !isBlamed && held !== undefined && writes(held))
+      resource.blame(claim, owner.name, this.tokens.last);
     const next = place?.mayPass ? this.#successionOf(claim)?.first : undefined;
     if (!next?.named) return this.remove(claim, this.tokens.last);
     resource.inherit(claim, this.tokens.last, null);
-    this.#handOver(resource, next, this.tokens.draw(), !finished);
+    next.excused = (isBlamed || !finished) && next.claim.owner.going;
+    this.#handOver(resource, next, this.tokens.draw());
   }
 
   /** The name has moved to another master. Its claims are cut loose one by one, and nothing more is decided for them. */
@@ -257,8 +261,8 @@ export class LockTable<Owner extends Claimant> {
     succession.review(resource.queue?.sole);
   }
 
-  /** The name is with the first in line, or may be. With `isBlamed`, a failure before it is the one to tell of. */
-  #handOver(resource: Resource<Owner>, next: Place<Owner>, token: number, isBlamed: boolean): void {
+  /** The name is with the first in line, or may be. */
+  #handOver(resource: Resource<Owner>, next: Place<Owner>, token: number): void {
     const { claim, finished } = next;
     const succession = this.#successionOf(claim);
     const former = succession?.holder;
@@ -267,7 +271,7 @@ export class LockTable<Owner extends Claimant> {
     if (former) this.#detach(resource, former.claim);
     this.#announce(claim, blocked, token);
     if (finished === undefined) this.#review(resource);
-    else this.evict(claim, finished || isBlamed);
+    else this.evict(claim, finished);
   }
 
   #queueOf(resource: Resource<Owner>): Queue<Owner> {
