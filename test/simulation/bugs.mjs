@@ -4,10 +4,19 @@ import { join } from 'node:path';
 
 /** The first argument says in which seeds to look: those that draw all these kinds of fault, and such a cluster. */
 function bug(where, ...edits) {
-  const { faults = [], voters = 3, sheltered = false, clocksHold = true, disks, hazard = 'none' } = where;
+  const {
+    faults = [],
+    voters = 3,
+    sheltered = false,
+    clocksHold = true,
+    disks,
+    hazard = 'none',
+    masters = false,
+  } = where;
   const showsIn = (scenario) =>
     scenario.deployment === 'fixed' &&
     scenario.hazard === hazard &&
+    scenario.lockMasters > 1 === (where.masters ?? false) &&
     scenario.voters.length === voters &&
     scenario.sheltered.length > 0 === sheltered &&
     scenario.clocksHold === clocksHold &&
@@ -152,6 +161,16 @@ export const BUGS = {
     'core/services/locks/token-ceiling.ts',
     'Math.max(this.ceiling + 1, this.#start)',
     'this.ceiling + 1',
+  ]),
+  'a new master counts tokens from where an earlier one began': bug({ masters: true }, [
+    'core/services/locks/served-terms.ts',
+    'if (term.number === entry.index) this.#begin(term);',
+    'if (term.number === entry.index) this.#begin({ ...term, floor: term.floor - 1e7 });',
+  ]),
+  'a new master grants without a report of what is held': bug({ masters: true }, [
+    'core/services/locks/master-link.ts',
+    'if (this.claim(claim.id))',
+    'if (this.claim(claim.id) && (term.floor === 0 || claim.held === undefined))',
   ]),
 
   // Replicated objects

@@ -7,18 +7,20 @@ import { checkNothingLost } from './checks/nothing-lost.js';
 import { checkOneHistory } from './checks/one-history.js';
 import { checkPartitions } from './checks/partitions.js';
 import { checkShelter } from './checks/shelter.js';
+import { checkTerms } from './checks/terms.js';
 import { DEPLOYMENT_KINDS } from './deployment-kinds.js';
 import { CLOCK_RATES } from './faults.js';
 import { checkHalfWorkingPaths } from './half-working-paths.js';
 import { HAZARDS } from './hazard-kinds.js';
 import { demand, heal } from './healing.js';
+import { shareLockTable } from './lock-masters.js';
 import { Nemesis } from './nemesis.js';
 import { watchForTwoClusters } from './one-cluster.js';
 import { Run, Violation } from './run.js';
 import { drawScenario } from './scenario.js';
 import type { Activity, Actor, Workloads } from './workload.js';
 
-const RESTING_ON_QUORUMS = [checkOneHistory, checkNothingLost, checkJournalsKept, checkMismatchWarned];
+const RESTING_ON_QUORUMS = [checkOneHistory, checkNothingLost, checkJournalsKept, checkMismatchWarned, checkTerms];
 const RESTING_ON_CLOCKS = [checkKnowsFirst, checkPartitions, checkShelter];
 const FAULTS_UNTIL_MS = 24_000;
 /** In L: what is left for faults after a hazard that took long. */
@@ -75,9 +77,10 @@ async function play(run: Run, activities: readonly Activity[]): Promise<void> {
   const nemesis = new Nemesis(run);
   const hazard = HAZARDS[scenario.hazard];
   const reunite = watchForTwoClusters(run);
+  const sharing = shareLockTable(run);
   const options = (name: string) => {
     const failureTimeoutMs = leaseMs * (scenario.mixedLeases ? run.chance.pick([0.5, 0.75, 1]) : 1);
-    return Object.assign({ failureTimeoutMs, maxStallMs }, ...activities.map((each) => each.options?.(name)));
+    return Object.assign({ failureTimeoutMs, maxStallMs }, sharing, ...activities.map((each) => each.options?.(name)));
   };
   await run.deployment.start(options);
 

@@ -8,6 +8,7 @@ import type { NodeProcess } from '../../src/testing/node-process.js';
 import { CLOCK_RATES, coordinatorOf, FAULTS, stageDuel } from './faults.js';
 import { HAZARDS } from './hazard-kinds.js';
 import { interceptMessages } from './intercept.js';
+import { MASTER_FAULTS } from './lock-masters.js';
 import type { Run } from './run.js';
 
 /** Moments at which a fault does the most harm, and which random timing would hardly ever hit. */
@@ -62,6 +63,7 @@ export class Nemesis {
     const durationMs = run.leaseMs * (chance.happens(0.4) ? chance.between(0.7, 1.4) : chance.spread(0.2, 6));
     const special = Object.entries(run.scenario.clocksHold ? (run.deployment.faults ?? {}) : { duel: stageDuel });
     const common = run.scenario.faults.map((kind) => [kind, FAULTS[kind]] as const);
+    if (run.scenario.lockMasters > 1) special.push(...Object.entries(MASTER_FAULTS));
     const { strike } = HAZARDS[run.scenario.hazard];
     const [kind, fault] =
       strike && chance.happens(0.25)

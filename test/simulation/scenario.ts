@@ -35,6 +35,7 @@ export interface Scenario {
   /** With the real cipher, and with copies between threads. */
   readonly faithful: boolean;
   readonly workloads: readonly string[];
+  readonly lockMasters: number;
   /** A few kinds only, so that each gets to go deep. */
   readonly faults: readonly string[];
   /** The mean time from one fault to the next. */
@@ -96,6 +97,7 @@ export function drawScenario(seed: number, workloads: Workloads): Scenario {
     faults: chance.shuffled(Object.keys(FAULTS)).slice(0, Math.round(chance.spread(2, 12))),
     faultGapMs: Math.round(leaseMs * chance.spread(0.4, 2)),
     workloads: [...new Set(Array.from({ length: draws }, () => weighted(chance, weights, String)))],
+    lockMasters: !kind.authority && chance.happens(0.3) ? Math.min(voters.length, chance.pick([2, 3, 3, 5])) : 1,
   };
 }
 

@@ -18,6 +18,7 @@ const options = new Command('soak')
   .option('--workload <names...>', 'draw from these workloads only', [])
   .option('--deployment <kinds...>', 'skip the seeds of other kinds')
   .option('--hazard <kinds...>', 'skip the seeds of other hazards')
+  .option('--masters', 'skip the seeds with one lock master')
   .option('--seed <seed>', 'replay one seed and print its trace', wholeNumber(0))
   .option('--messages <from-to>', 'with --seed, also trace each message between these times in ms', timeSpan)
   .parse()
@@ -52,7 +53,11 @@ async function soak(bundle) {
     const unknown = options[what].find((kind) => !Object.hasOwn(kinds, kind));
     if (unknown) throw new Error(`There is no ${what} ${unknown}. There are ${Object.keys(kinds).join(', ')}.`);
   }
-  const suits = (seed) => filters.every(([what]) => options[what].includes(drawScenario(seed, workloads)[what]));
+  const suits = (seed) => {
+    const scenario = drawScenario(seed, workloads);
+    if (options.masters && scenario.lockMasters === 1) return false;
+    return filters.every(([what]) => options[what].includes(scenario[what]));
+  };
   const stop = new AbortController();
   for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => stop.abort());
   const paths = new Map();
