@@ -22,6 +22,17 @@ const PAGES = [
 /** In L. */
 const JOURNAL_WAIT = 2;
 
+interface Piece {
+  readonly bytes: Uint8Array;
+  readonly isLast: boolean;
+}
+
+/** What is written together with each piece, and with the last. */
+interface Extras {
+  readonly changes?: Partial<Progress>;
+  readonly last?: { readonly operations: readonly Operation[]; readonly changes: Partial<Progress> };
+}
+
 /**
  * Every call is guarded by the host's claim and its last progress. So one that comes late, after a takeover or a later
  * write, does nothing; nor does one that reaches a store which has lost an earlier write.
@@ -51,22 +62,21 @@ export class StoredJournal {
   write(write: DiskWrite, position: Position, written: () => void): void {
     const reach = reaching(this.tenure.progress, position);
     if (write.type === 'append') {
-      return this.#putAll(`${FILES}${this.#file}/${APPENDS}`, piecesOf([write.bytes]), reach, written);
+      return this.#putAll(`${FILES}${this.#file}/${APPENDS}`, piecesOf([write.bytes]), { changes: reach }, written);
     }
     if (write.setAside !== undefined)
       return this.#setAside(write.setAside, () => this.write({ ...write, setAside: undefined }, position, written));
     const file = `${this.tenure.id.toString(16)}-${String(++this.#files)}`;
     const folder = under(`${FILES}${file}/`);
-    this.#putAll(folder.from + SNAPSHOT, piecesOf(write.slices), {}, () => {
-      const switchOver: Operation[] = [
-        { type: 'put', key: FILE, value: new TextEncoder().encode(file) },
-        { type: 'delete', from: FILES, to: folder.from },
-        { type: 'delete', from: folder.to, to: under(FILES).to },
-      ];
-      this.#advance(switchOver, { ...reach, file, losses: this.tenure.takeover.losses }, () => {
-        this.#file = file;
-        written();
-      });
+    const switchOver: Operation[] = [
+      { type: 'put', key: FILE, value: new TextEncoder().encode(file) },
+      { type: 'delete', from: FILES, to: folder.from },
+      { type: 'delete', from: folder.to, to: under(FILES).to },
+    ];
+    const last = { operations: switchOver, changes: { ...reach, file, losses: this.tenure.takeover.losses } };
+    this.#putAll(folder.from + SNAPSHOT, piecesOf(write.slices), { last }, () => {
+      this.#file = file;
+      written();
     });
   }
 
@@ -100,11 +110,16 @@ export class StoredJournal {
    * One piece a call. An append that stops halfway is a torn last write, which the journal's reader drops. Every piece
    * counts as progress, or a store that lost one of a snapshot would still let that replace the journal.
    */
-  #putAll(prefix: string, pieces: Iterator<Uint8Array, void>, changes: Partial<Progress>, done: () => void): void {
-    const { value } = pieces.next();
-    if (!value) return done();
+  #putAll(prefix: string, pieces: Iterator<Piece, void>, extras: Extras, done: () => void): void {
+    const { value: piece } = pieces.next();
+    if (!piece) return done();
     const key = prefix + String(++this.#pieces).padStart(12, '0');
-    this.#advance([{ type: 'put', key, value }], changes, () => this.#putAll(prefix, pieces, changes, done));
+    const last = piece.isLast ? extras.last : undefined;
+    this.#advance(
+      [{ type: 'put', key, value: piece.bytes }, ...(last?.operations ?? [])],
+      { ...extras.changes, ...last?.changes },
+      () => this.#putAll(prefix, pieces, extras, done),
+    );
   }
 
   #advance(operations: readonly Operation[], changes: Partial<Progress>, done: () => void): void {
@@ -132,9 +147,13 @@ export class StoredJournal {
   }
 }
 
-function* piecesOf(slices: Iterable<Uint8Array>): Generator<Uint8Array, void> {
+/** Each costs a synced commit, so slices share a piece as far as they fit. */
+function* piecesOf(slices: Iterable<Uint8Array>): Generator<Piece, void> {
+  const most = LIMITS.arbiterValueBytes;
+  let rest: Uint8Array = new Uint8Array();
   for (const slice of slices) {
-    for (let at = 0; at < slice.length; at += LIMITS.arbiterValueBytes)
-      yield slice.subarray(at, at + LIMITS.arbiterValueBytes);
+    rest = rest.length > 0 ? concatenated([rest, slice]) : slice;
+    for (; rest.length > most; rest = rest.subarray(most)) yield { bytes: rest.subarray(0, most), isLast: false };
   }
+  if (rest.length > 0) yield { bytes: rest, isLast: true };
 }

@@ -127,10 +127,11 @@ test('a tiebreaker that has lost writes gets a new state id, and the pair loses 
 test('a snapshot of which the store has lost a piece does not replace the journal', () =>
   simulate(NONE, async (sim) => {
     const before = await withRecentWrites(sim);
+    for (let key = 0; key < 12; key++) await before.nodes[1].store.set(`large ${key}`, new Uint8Array(60_000));
     const run = sim.arbiter.run.bind(sim.arbiter);
     sim.arbiter.run = (cluster, transaction) => {
       const outcome = run(cluster, transaction);
-      if (!transaction.operations.some(({ key }) => key?.endsWith('/a000000000002'))) return outcome;
+      if (!transaction.operations.some(({ key }) => key?.endsWith('/a000000000001'))) return outcome;
       sim.arbiter.run = run;
       sim.arbiter.rollBack(0);
       return outcome;
