@@ -38,7 +38,7 @@ const ORDER = {
     FILES,
   ],
   'src/recipes': [FILES, 'resource-group', 'rate-limiter', 'jobs', 'shards', 'replicated', 'federation'],
-  'src/runtime': ['files', 'lookup', 'arbiter', FILES],
+  'src/runtime': ['files', 'lookup', 'processes', 'arbiter', FILES],
   'src/cli': ['io', 'cluster', 'console', 'demo', 'commands', FILES],
   'src/cli/console': [FILES, 'page'],
 };

@@ -21,7 +21,7 @@ export async function startNode(options?: NodeOptions): Promise<ClusterNode> {
 }
 
 /** A node that never `joins` follows the record and can administer the cluster, but shows in no view. */
-export async function launch(settings: Settings, joins: boolean): Promise<ClusterNode> {
+export async function launch(settings: Settings, joins: boolean, leavesWorkBehind = false): Promise<ClusterNode> {
   const { cluster, name, dataDir, bind, hasDefaultBind, advertise, arbiter } = settings;
   const bootWallMs = Date.now();
   const directory = arbiter?.kind === 'directory' ? arbiter.directory : undefined;
@@ -38,9 +38,9 @@ export async function launch(settings: Settings, joins: boolean): Promise<Cluste
     store,
   });
   try {
-    const { bound, ip } = await thread.opened;
+    const { bound, ip, process } = await thread.opened;
     const setup = setupOf(withMachineIps(settings), bound, ip, joins, bootWallMs);
-    thread.start(setup.config);
+    thread.start({ ...setup.config, process, leavesWorkBehind });
     return createNode({ ...setup, startCompanion: startNode }, thread, attachClm);
   } catch (error) {
     await thread.abandon();

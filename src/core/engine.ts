@@ -5,7 +5,7 @@ import type { Cluster } from './layers/cluster.js';
 import { serveClocks } from './services/clocks/serve.js';
 import { serveFederation } from './services/federation/serve.js';
 import { serveInspect } from './services/inspect/serve.js';
-import type { Cipher, Datagram, EngineConfig, Envelope, Fenced, Output, Random, Time } from './base/io.js';
+import type { Cipher, Datagram, EngineConfig, Envelope, Fenced, Output, ProcessId, Random, Time } from './base/io.js';
 import type { StoreAnswer } from './base/arbiter-store.js';
 import type { Position } from './layers/arbiter/rollback.js';
 import { invariant, Kernel } from './base/kernel.js';
@@ -134,6 +134,12 @@ export class Engine {
     if ('error' in answer && answer.stopCode) this.#fail(answer.stopCode, answer.error);
   }
 
+  /** No thread of that process will ever run again. */
+  processEnded(time: Time, process: ProcessId): void {
+    this.#setTime(time);
+    this.#layers.deaths.onProof(process);
+  }
+
   /** How far what this voter has stored, or is storing, reaches. */
   position(): Position {
     const { generation, index, accepted, epoch } = this.#layers.replica;
@@ -190,7 +196,7 @@ export class Engine {
   }
 
   advance(time: Time): Output {
-    const { link, router, replica, departure, arbiter } = this.#layers;
+    const { link, router, replica, departure, arbiter, deaths } = this.#layers;
     const { timers } = this.#kernel;
     this.#setTime(time);
     let busy = true;
@@ -211,6 +217,7 @@ export class Engine {
       datagrams,
       lookups,
       calls,
+      watched: deaths.takeWatched(),
       writes: write ? [write] : [],
       events: this.#kernel.takeEvents(),
       deadlineMs,

@@ -1,6 +1,6 @@
 import type { Engine } from '../core/engine.js';
 import type { StoreAnswer, StoreCall } from '../core/base/arbiter-store.js';
-import type { Datagram, DiskWrite, Envelope, Time } from '../core/base/io.js';
+import type { Datagram, DiskWrite, Envelope, ProcessId, Time } from '../core/base/io.js';
 import type { Clock } from './clock.js';
 import { runAt } from './timer.js';
 
@@ -19,6 +19,7 @@ export interface Outlets {
   lookUp(address: string): Promise<readonly string[]>;
   /** Never rejects. */
   callStore(call: StoreCall): Promise<StoreAnswer>;
+  watch(processes: readonly ProcessId[]): void;
   emit(events: readonly Envelope[]): void;
   /** A step has sent datagrams, and what is done now overlaps with their way. */
   sent(): void;
@@ -65,6 +66,10 @@ export class Driver {
     this.#feed((time) => this.engine.diskFailed(time, message));
   }
 
+  processEnded(process: ProcessId): void {
+    this.#feed((time) => this.engine.processEnded(time, process));
+  }
+
   /** The engine is not called again. */
   stop(): void {
     this.#stopped = true;
@@ -97,7 +102,7 @@ export class Driver {
   };
 
   #step(time: Time): void {
-    const { datagrams, events, writes, lookups, calls, deadlineMs, closed } = this.engine.advance(time);
+    const { datagrams, events, writes, lookups, calls, watched, deadlineMs, closed } = this.engine.advance(time);
     for (const datagram of datagrams) this.outlets.send(datagram);
     if (events.length > 0) this.outlets.emit(events);
     if (datagrams.length > 0) this.outlets.sent();
@@ -110,6 +115,7 @@ export class Driver {
     for (const call of calls ?? []) {
       void this.outlets.callStore(call).then((answer) => this.#feed((now) => this.engine.answered(now, answer)));
     }
+    if (watched) this.outlets.watch(watched);
     for (const address of lookups) this.#lookUp(address);
     this.#deadlineMs = deadlineMs;
     if (deadlineMs <= time.nowMs) this.#stepSoon();

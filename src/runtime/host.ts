@@ -8,6 +8,7 @@ import type { Crossing } from './crossing.js';
 import type { openDisk } from './disk.js';
 import { Driver, timeOf } from './driver.js';
 import { endpointsOf } from './lookup/lookup.js';
+import type { ProcessWatch } from './processes/process-watch.js';
 import type { Sockets } from './sockets.js';
 
 const random: Random = { fraction: Math.random, bytes: randomBytes };
@@ -18,13 +19,14 @@ export interface EngineIo {
   readonly crossing: Crossing;
   disk?: Awaited<ReturnType<typeof openDisk>>;
   store?: StoreDriver;
+  processes?: ProcessWatch | undefined;
 }
 
 /** Makes an engine and connects it to all but the application's commands. It runs from the next turn on. */
 export function hostEngine(
   config: EngineConfig,
   clock: Clock,
-  { sockets, crossing, disk, store }: EngineIo,
+  { sockets, crossing, disk, store, processes }: EngineIo,
   closed: () => void,
 ): Driver {
   const cipher = new NodeCipher();
@@ -35,6 +37,7 @@ export function hostEngine(
     lookUp: async (address) => (await endpointsOf(address)).filter((endpoint) => sockets.reaches(endpoint)),
     callStore: (call) =>
       store ? answerOf(store, call) : Promise.resolve({ id: call.id, error: 'this node has no arbiter option' }),
+    watch: (watched) => processes?.watch(watched, (process) => driver.processEnded(process)),
     emit: (events) => crossing.send(events),
     sent: () => cipher.prepare(),
     closed,

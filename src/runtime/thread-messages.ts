@@ -1,5 +1,5 @@
 // How the application's thread starts and ends the engine's. Envelopes go by the crossing.
-import type { EngineConfig } from '../core/base/io.js';
+import type { EngineConfig, ProcessId } from '../core/base/io.js';
 import type { StoreResource } from './arbiter/store-driver.js';
 import type { CrossingEnd } from './crossing.js';
 import type { ClockHandle } from './system-clock.js';
@@ -30,6 +30,7 @@ export interface Opened {
   readonly bound: readonly string[];
   /** What the first advertised address stands for, if that could be told. */
   readonly ip: string | undefined;
+  readonly process?: ProcessId | undefined;
 }
 
 /** Cloning an error would drop its code. */

@@ -36,9 +36,11 @@ async function open(): Promise<void> {
   const { dataDir, cluster, name, store } = data.resources;
   if (dataDir !== undefined) io.disk = await (await import('./disk.js')).openDisk(dataDir, { cluster, name });
   if (store) io.store = await (await import('./arbiter/open-store.js')).openStore(store);
+  if (store?.settings.kind === 'directory')
+    io.processes = await (await import('./processes/process-watch.js')).ProcessWatch.open();
   await io.sockets.bind(await widenedBind(data.resources));
   addresses = new LocalAddresses(io.sockets.endpoints, data.resources);
-  tell({ type: 'opened', ...(await addresses.find()) });
+  tell({ type: 'opened', process: io.processes?.own, ...(await addresses.find()) });
 }
 
 async function start(config: EngineConfig): Promise<void> {
@@ -56,6 +58,7 @@ async function finish(failure?: Failure): Promise<void> {
   finishing = true;
   driver?.stop();
   io.crossing.close();
+  io.processes?.close();
   await Promise.allSettled([io.sockets.close(), io.disk?.close(), io.store?.close()]);
   Atomics.store(data.finished, 0, 1);
   Atomics.notify(data.finished, 0);

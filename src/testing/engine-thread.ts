@@ -1,5 +1,5 @@
 import type { Engine } from '../core/engine.js';
-import type { Envelope, Time } from '../core/base/io.js';
+import type { Envelope, ProcessId, Time } from '../core/base/io.js';
 import type { ScheduledEvent } from './event-queue.js';
 import { splitAddress } from '../core/base/address.js';
 import type { StoreCall } from '../core/base/arbiter-store.js';
@@ -66,8 +66,12 @@ export class EngineThread {
     this.thread.end();
     this.world.network.unbind(this.sockets);
     this.world.arbiter.disconnect(this.engine);
+    this.world.processes.watch(this.#onProof, []);
     this.machine.disk.cutPower(this.host.dataDir ?? '');
   }
+
+  readonly #onProof = (process: ProcessId): void =>
+    this.thread.run(() => this.engine.processEnded(this.#readTime(), process));
 
   #readTime(): Time {
     return (this.#time = this.host.time());
@@ -111,6 +115,7 @@ export class EngineThread {
       );
     }
     for (const call of output.calls ?? []) this.#callStore(call);
+    if (output.watched) this.world.processes.watch(this.#onProof, output.watched);
     if (output.closed) {
       this.end();
       host.closed();

@@ -44,7 +44,8 @@ export class NodeProcess implements Platform {
     host?: NodeProcess,
   ) {
     const { timeline, chance, cipher, copy } = world;
-    const config = (this.config = setup.config);
+    const process = setup.config.arbiter?.kind === 'directory' ? world.processes.add() : undefined;
+    const config = (this.config = { ...setup.config, process });
     const stored = dataDir === undefined ? undefined : machine.disk.read(dataDir, config);
     const clock = (this.#clock = host ? host.#clock : new Clock(machine.clock));
     this.#holdUps = host ? host.#holdUps : new Set();
@@ -125,8 +126,13 @@ export class NodeProcess implements Platform {
     this.resume();
     for (const each of this.#family) {
       each.#application.end();
-      each.#worker.end();
+      each.#end();
     }
+  }
+
+  /** The engine's thread ends alone, and the application does not notice. */
+  endWorker(): void {
+    this.#worker.end();
   }
 
   exit(): void {
@@ -136,7 +142,7 @@ export class NodeProcess implements Platform {
       if (!each.running) continue;
       const boundMs = each.#listener?.exiting() ?? 0;
       each.#application.end();
-      this.world.timeline.after(boundMs, () => each.#worker.end());
+      this.world.timeline.after(boundMs, () => each.#end());
     }
   }
 
@@ -157,6 +163,11 @@ export class NodeProcess implements Platform {
     if (this.#holdUps.size === 0) return;
     this.#holdUps.clear();
     this.#applyHoldUps();
+  }
+
+  #end(): void {
+    this.#worker.end();
+    if (this.config.process !== undefined) this.world.processes.end(this.config.process);
   }
 
   #applyHoldUps(): void {

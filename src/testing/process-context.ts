@@ -5,6 +5,7 @@ import type { Dns } from './dns.js';
 import type { SimulatedArbiterStore } from './arbiter-store.js';
 import type { SimulatedNetwork } from './network.js';
 import type { NodeProcess } from './node-process.js';
+import type { ProcessTable } from './process-table.js';
 import type { Timeline } from './timeline.js';
 import type { Trace } from './trace.js';
 
@@ -21,6 +22,7 @@ export interface ProcessContext {
   readonly network: SimulatedNetwork;
   readonly dns: Dns;
   readonly arbiter: SimulatedArbiterStore;
+  readonly processes: ProcessTable;
   readonly cipher: Cipher;
   readonly signals: EventEmitter<ProcessSignals>;
   /** Carries a value from one thread of a process to the other. */

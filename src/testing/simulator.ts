@@ -14,6 +14,7 @@ import { fakeCipher } from './fake-cipher.js';
 import { SimulatedMachine } from './machine.js';
 import { SimulatedNetwork } from './network.js';
 import type { ProcessSignals, ProcessContext } from './process-context.js';
+import { ProcessTable } from './process-table.js';
 import { Timeline } from './timeline.js';
 import { Trace } from './trace.js';
 import type { ClusterOptions, MachineRef, RunOptions, Side, Simulation, SimulationOptions } from './types.js';
@@ -35,6 +36,7 @@ export class Simulator implements Simulation, ProcessContext {
   readonly network: SimulatedNetwork;
   readonly arbiter: SimulatedArbiterStore;
   readonly etcd: SimulatedArbiterStore;
+  readonly processes: ProcessTable;
   readonly cipher: Cipher;
   readonly copy: <T>(value: T) => T;
   readonly #usersChance: Chance;
@@ -53,6 +55,7 @@ export class Simulator implements Simulation, ProcessContext {
       this.chance,
       (machine) => this.machine(machine).name,
     );
+    this.processes = new ProcessTable(this.timeline, this.chance);
     this.cipher = cipher === 'real' ? new NodeCipher() : fakeCipher;
     this.copy = copyBetweenThreads ? structuredClone.bind(undefined) : (value) => value;
     this.signals.on('started', ({ node, machine }) => this.#homes.set(node, machine));

@@ -25,6 +25,10 @@ function bug(where, ...edits) {
   return { edits, showsIn, workload: where.workload ?? 'exclusive-lock' };
 }
 
+function onAuthority(...edits) {
+  return { edits, showsIn: ({ deployment, voters }) => deployment === 'authority' && voters.length > 1 };
+}
+
 export const BUGS = {
   // Member leases and eviction
   'no wait for the remainders': bug({ faults: ['admin lock'] }, [
@@ -74,6 +78,18 @@ export const BUGS = {
     'if (witnesses.length > 0)',
   ]),
   'views are shown before the first lease': bug({}, ['core/layers/membership/presence.ts', 'this.#feed.hold();', '']),
+
+  // Proof of death
+  "a worker's end counts as death": onAuthority([
+    'testing/node-process.ts',
+    'endWorker(): void {\n    this.#worker.end();',
+    'endWorker(): void {\n    this.#end();',
+  ]),
+  'the leases of a dead host die with it': onAuthority([
+    'core/layers/membership/deaths.ts',
+    'rows.filter(({ process }) => this.hasEnded(process))',
+    'rows.filter(({ process, boot }) => this.hasEnded(process) || (this.#ended.size > 0 && !this.hearing.hears(boot)))',
+  ]),
 
   // The record
   'a blank voter votes and grants': bug(

@@ -52,7 +52,7 @@ export async function runSeed(seed: number, workloads: Workloads, prepare?: (run
     const activities = scenario.workloads.map((name) => workloads[name].begin(run));
     const needsWrites = scenario.hazard !== 'none' || run.mayStall || scenario.faults.includes('size limit on a path');
     if (needsWrites) activities.push(run.lineage.activity);
-    await sim.run(() => play(run, activities), { limitMs: 1_000_000 });
+    await sim.run(() => play(run, activities, workloads), { limitMs: 1_000_000 });
   } catch (error) {
     const promise = error instanceof Violation ? error.promise : 'no exception';
     failure = {
@@ -70,7 +70,7 @@ export async function runSeed(seed: number, workloads: Workloads, prepare?: (run
   return { seed, simulatedMs: sim.nowMs, counts: run.counts, failure, report };
 }
 
-async function play(run: Run, activities: readonly Activity[]): Promise<void> {
+async function play(run: Run, activities: readonly Activity[], workloads: Workloads): Promise<void> {
   const { sim, scenario } = run;
   const { leaseMs, maxStallMs } = scenario;
   const actorOf = employ(run, activities);
@@ -95,6 +95,7 @@ async function play(run: Run, activities: readonly Activity[]): Promise<void> {
       () => ready === run.machines.length,
     );
     run.sheltering = true;
+    await run.deployment.whenFormed?.(workloads);
   }
   await hazard.before?.(run);
   nemesis.unleash();

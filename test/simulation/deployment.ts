@@ -2,6 +2,7 @@ import type { NodeOptions } from '../../src/index.js';
 import type { SimulatedMachine } from '../../src/testing/machine.js';
 import type { Strike } from './faults.js';
 import type { Run } from './run.js';
+import type { Workloads } from './workload.js';
 
 /** One way to run a cluster, with the operator who goes with it. The files in deployments/ each make one. */
 export interface Deployment {
@@ -10,6 +11,8 @@ export interface Deployment {
   readonly recoveryBound: number;
   /** Starts every machine, and waits for none. */
   start(optionsOf: (name: string) => NodeOptions): Promise<unknown>;
+  /** A check of its own, between a formation in peace and the first fault. */
+  whenFormed?(workloads: Workloads): Promise<void>;
   /** What is different when this machine starts again. */
   changesFor?(name: string): NodeOptions;
   /** What a process that starts now is given, if that changes. */

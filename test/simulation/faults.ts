@@ -200,6 +200,10 @@ export function coordinatorOf(run: Run): NodeProcess | undefined {
   );
 }
 
+export function hostIn(run: Run): NodeProcess | undefined {
+  return run.processes.find(({ node }) => node.status().arbiter?.host === node.name);
+}
+
 /** Has an operator lock the victim out, and calls `onRevoke` just before the revoke is proposed. */
 function lockOut({ run }: Strike, victim: SimulatedMachine, onRevoke: (coordinator: SimulatedMachine) => void): void {
   const coordinator = coordinatorOf(run);

@@ -8,5 +8,7 @@ import type { ClusterOptions } from './cluster-options.js';
 /** Starts a member that the others know to run no application. */
 export function startCommandNode(command: 'agent' | 'run', options: ClusterOptions): Promise<ClusterNode> {
   const settings = parseOptions(options, hostname());
-  return launch({ ...settings, meta: [...settings.meta, [COMMAND_LABEL, command]] }, true);
+  // The command of a `run` that is killed needs the rest of the lease to stop.
+  const leavesWorkBehind = command === 'run';
+  return launch({ ...settings, meta: [...settings.meta, [COMMAND_LABEL, command]] }, true, leavesWorkBehind);
 }

@@ -4,6 +4,9 @@ import type { StoreCall, StoreKind } from './arbiter-store.js';
 /** Names one `startNode()`: 48 random bits. */
 export type BootId = number;
 
+/** Names a process to the operating system of its machine. Only the runtime looks inside. */
+export type ProcessId = string;
+
 /** The voter that an arbiter stands for, whatever its store: the name is on the wire and on disk. No node may have it. */
 export const ARBITER = '(etcd)';
 
@@ -61,6 +64,10 @@ export interface EngineConfig {
   readonly hasFence: boolean;
   /** When `startNode` was called. */
   readonly bootWallMs: number;
+  /** Set if the nodes share a machine whose system can prove that this process has ended. */
+  readonly process?: ProcessId | undefined;
+  /** Whether what it does under a lock may outlive the process, so that its death must not cut its lease short. */
+  readonly leavesWorkBehind?: boolean;
 }
 
 /** On an arbiter: runs an action once its host is proven to be still the host. Unless it is urgent, it shares a later proof. */
@@ -119,6 +126,8 @@ export interface Output {
   readonly lookups: readonly string[];
   /** Answer each, once, with `Engine.answered`. */
   readonly calls?: readonly StoreCall[];
+  /** Replaces the processes to watch. Tell `Engine.processEnded` of each that is proven to have ended, now or later. */
+  readonly watched?: readonly ProcessId[] | undefined;
   readonly events: readonly Envelope[];
   /** Call `Engine.advance` again by then. */
   readonly deadlineMs: number;

@@ -74,6 +74,9 @@ export const LIMITS = {
   members: 4096,
   /** Former members that the record remembers. Every joining node is sent them. */
   departedNames: 256,
+  processIdBytes: 96,
+  /** Connections of those that wait for this process to end. Further ones learn of that by silence. */
+  processWatchers: 256,
 
   // CLM
   pendingCallbacks: 10_000,

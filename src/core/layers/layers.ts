@@ -8,6 +8,7 @@ import type { Cipher } from '../base/io.js';
 import type { Kernel } from '../base/kernel.js';
 import { Election } from './election/election.js';
 import { Link } from './link/link.js';
+import { Deaths } from './membership/deaths.js';
 import { Departure } from './membership/departure.js';
 import { Diagnosis } from './membership/diagnosis.js';
 import { NODE_PORT, type NodeCommand, type NodeEvent } from './membership/events.js';
@@ -59,6 +60,7 @@ export class Layers {
   readonly proposer: Proposer;
   readonly presence: Presence;
   readonly grantor: Grantor;
+  readonly deaths: Deaths;
   readonly roster: Roster;
   readonly voterChanges: VoterChanges;
   readonly shortcuts: Shortcuts;
@@ -125,7 +127,8 @@ export class Layers {
     this.presence = new Presence(kernel, router, heartbeats, replica, channel, this.ownAddresses, emit);
     this.grantor = new Grantor(kernel, hearing, heartbeats, replica, votingRights, channel);
     const handOver = new HandOver(kernel, link, router, hearing, replica, votingRights, this.election);
-    this.roster = new Roster(kernel, hearing, replica, votingRights, proposer, handOver, channel);
+    this.deaths = new Deaths(kernel, hearing, replica, this.election);
+    this.roster = new Roster(kernel, hearing, replica, votingRights, proposer, handOver, this.deaths, channel);
     this.voterChanges = new VoterChanges(kernel, hearing, replica, votingRights, proposer, (blank) =>
       this.roster.isEvicting(blank),
     );

@@ -1,5 +1,6 @@
+import { withDeaths } from '../deaths.js';
 import { SECRET, type Deploy, type Deployment } from '../deployment.js';
-import { FAULTS } from '../faults.js';
+import { FAULTS, hostIn } from '../faults.js';
 import { demandPromptLocks } from '../prompt-start.js';
 import type { Run } from '../run.js';
 import { fixed } from './fixed.js';
@@ -14,7 +15,10 @@ const USUAL_DELAY_MS = [0.5, 3] as const;
 /** A pair, with a store as the third vote. */
 export const tiebreaker: Deploy = (run) => {
   const arbiter = run.chance.pick(ARBITERS);
-  return { ...withStore(run), start: (optionsOf) => fixed(run).start((name) => ({ ...optionsOf(name), arbiter })) };
+  return {
+    ...withArbiter(run, arbiter),
+    start: (optionsOf) => fixed(run).start((name) => ({ ...optionsOf(name), arbiter })),
+  };
 };
 
 /** Disposable nodes, with a store as the only vote: any one of them carries on, and each comes back on another port. */
@@ -25,7 +29,7 @@ export const authority: Deploy = (run) => {
   let port = 7400;
   const placeOf = (name: string) => ({ bind: `10.0.0.${scenario.voters.indexOf(name) + 1}:${port++}` });
   return {
-    ...withStore(run),
+    ...withArbiter(run, arbiter),
     async start(optionsOf) {
       await Promise.all(
         scenario.voters.map((name) => sim.startNode({ name, ...placeOf(name), ...common, ...optionsOf(name) })),
@@ -41,6 +45,10 @@ export const authority: Deploy = (run) => {
     },
   };
 };
+
+function withArbiter(run: Run, arbiter: object): Omit<Deployment, 'start'> {
+  return 'directory' in arbiter ? withDeaths(run, withStore(run)) : withStore(run);
+}
 
 function withStore({ sim, chance, leaseMs }: Run): Omit<Deployment, 'start'> {
   const { arbiter } = sim;
@@ -78,7 +86,7 @@ function withStore({ sim, chance, leaseMs }: Run): Omit<Deployment, 'start'> {
       },
       /** Long enough for it to step aside. */
       'host out of reach'({ run, atEnd }) {
-        const host = run.processes.find(({ node }) => node.status().arbiter?.host === node.name);
+        const host = hostIn(run);
         if (host) atEnd(sim.network.isolate(host.machine), leaseMs * chance.between(2, 6));
       },
     },

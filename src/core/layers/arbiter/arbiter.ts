@@ -2,7 +2,7 @@
 // voter, and tenure.ts keeps proving that it still may.
 import { firstEndpoint } from '../../base/address.js';
 import { ARBITER, type ArbiterConfig, type Cipher, type Datagram, type EngineConfig } from '../../base/io.js';
-import type { Envelope, Fenced, Output, Time } from '../../base/io.js';
+import type { Envelope, Fenced, Output, ProcessId, Time } from '../../base/io.js';
 import { EXIT, LIMITS } from '../../base/limits.js';
 import { isSame } from '../../base/same.js';
 import type { Timer } from '../../base/timers.js';
@@ -32,6 +32,7 @@ export interface HostedEngine {
   command(time: Time, command: Envelope): void;
   run(time: Time, action: () => void): void;
   written(time: Time, count: number): void;
+  processEnded(time: Time, process: ProcessId): void;
   advance(time: Time): Output;
   position(): Position;
   countHeard(): number;
@@ -71,6 +72,8 @@ export class Arbiter {
   readonly #early: Datagram[] = [];
   #health: readonly unknown[] = [];
   #outgoing: Datagram[] = [];
+  /** By the hosted engine. */
+  #watched: readonly ProcessId[] = [];
   readonly #local: Datagram[] = [];
   readonly #localTimer: Timer;
   readonly #tenureTimer: Timer;
@@ -93,10 +96,12 @@ export class Arbiter {
       secrets: () => this.secrets,
     });
     this.hostWatch = new HostWatch(layers, this);
-    kernel.signals.on('pulse', () => this.#watchTenure());
+    kernel.signals.on('pulse', () => this.#watchTenure()).on('deaths', () => this.#passProofs());
     this.#tenureTimer = kernel.timer(() => {
       this.#hosting?.tenure.proceed();
-      if (this.#hosting?.tenure.over) this.#hosting = undefined;
+      if (!this.#hosting?.tenure.over) return;
+      this.#hosting = undefined;
+      this.#watch([]);
     });
     this.#localTimer = kernel.timer(() => {
       for (const datagram of this.#local.splice(0)) this.receive(datagram);
@@ -233,13 +238,24 @@ export class Arbiter {
   #advance(): void {
     const { engine, tenure, journal } = this.#hosting ?? {};
     if (!engine || tenure?.over) return;
-    const { datagrams, writes, events, deadlineMs } = engine.advance(this.layers.kernel);
+    const { datagrams, writes, events, watched, deadlineMs } = engine.advance(this.layers.kernel);
     this.#post(datagrams);
     for (const write of writes)
       journal?.write(write, engine.position(), () => this.#feed((same, time) => same.written(time, 1)));
     this.#engineTimer.by(deadlineMs);
+    if (watched) this.#watch(watched);
     const failure = events.map(failureIn).find((cause) => cause !== undefined);
     if (failure) this.#giveUp(this.store.unavailable, `The arbiter has stopped on this node: ${failure}`);
+  }
+
+  #watch(processes: readonly ProcessId[]): void {
+    this.layers.deaths.watch('arbiter', (this.#watched = processes));
+    this.#passProofs();
+  }
+
+  #passProofs(): void {
+    for (const process of this.#watched)
+      if (this.layers.deaths.hasEnded(process)) this.#feed((engine, time) => engine.processEnded(time, process));
   }
 
   #watchTenure(): void {

@@ -10,8 +10,9 @@ import type { Neighbor } from '../partition/neighbor.js';
 import type { HeartbeatTargets } from '../record/heartbeat-targets.js';
 import type { Replica } from '../record/replica.js';
 import type { Timer } from '../../base/timers.js';
+import { HostDeath, type HostDeathLayers } from './host-death.js';
 import { alternativesOf, HOST, LOSSES, PROGRESS, put, READ_STATE, SECRET, stateOf, unchanged } from './keys.js';
-import type { Claim, StoreState } from './keys.js';
+import { processOf, type Claim, type StoreState } from './keys.js';
 import { arbiterAt } from './multiplexing.js';
 import type { RollbackCheck } from './rollback.js';
 import { WAITING, type StepAside } from './step-aside.js';
@@ -28,12 +29,12 @@ const TAKEOVER = 1 / 3;
 /** How long a driver's word holds that it has found no witness. */
 const UNWITNESSED = 1 / 2;
 
-export interface HostWatchLayers {
+export interface HostWatchLayers extends HostDeathLayers {
   readonly kernel: Kernel;
   readonly link: Pick<Link, 'close'>;
   readonly router: Pick<Router, 'self'>;
-  readonly hearing: Pick<Hearing, 'targets' | 'heardTargets'>;
-  readonly replica: Pick<Replica, 'epoch' | 'generation' | 'index'>;
+  readonly hearing: Pick<Hearing, 'targets' | 'heardTargets' | 'noteEnded'>;
+  readonly replica: Pick<Replica, 'epoch' | 'generation' | 'index' | 'tables'>;
   readonly targets: Pick<HeartbeatTargets, 'reach'>;
 }
 
@@ -49,7 +50,7 @@ interface Candidate {
   begin(takeover: Takeover): void;
 }
 
-/** Finds the arbiter's host in the store, and takes its place when its beat has stopped. */
+/** Finds the arbiter's host in the store, and takes its place when its beat has stopped or its process has ended. */
 export class HostWatch {
   /** The last that was known. */
   hostName: string | undefined;
@@ -73,6 +74,7 @@ export class HostWatch {
   /** The last arbiter that said that its host had let go. */
   #leaver: BootId | undefined;
   readonly #timer: Timer;
+  readonly #death: HostDeath;
 
   constructor(
     private readonly layers: HostWatchLayers,
@@ -82,6 +84,12 @@ export class HostWatch {
     layers.kernel.signals.on('pulse', () => this.#timer.soon());
     layers.kernel.signals.on('hearing', () => this.#noticeLeaver());
     this.#hurriedAtMs = layers.kernel.nowMs;
+    this.#death = new HostDeath(layers, layers.router.self.boot, () => {
+      // One that only votes stays heard, or a coordinator would give up its lease for want of a quorum.
+      const coordinator = layers.replica.epoch?.boot;
+      if (coordinator !== undefined && coordinator === this.#explained) layers.hearing.noteEnded(coordinator);
+      this.#timer.soon();
+    });
   }
 
   /** The host is changing, so the next looks come soon. */
@@ -104,7 +112,7 @@ export class HostWatch {
     const { nowMs, leaseMs } = kernel;
     const { store, stepAside } = this.self;
     if (this.#calling || this.self.isHosting) return;
-    const speaker = this.#speaker();
+    const speaker = this.#death.isProven ? undefined : this.#speaker();
     const isServed = speaker !== undefined && speaker.boot === this.#explained;
     if (isServed) {
       store.forgetWrites();
@@ -115,7 +123,7 @@ export class HostWatch {
     // A node that could not take over should say so before it has to, and stop saying so once it could.
     const dueAtMs = Math.min(heardAtMs + SILENCE * leaseMs, store.trouble ? this.#calledAtMs + leaseMs : Infinity);
     const gapMs = Math.min(Math.max(this.#calledAtMs - this.#hurriedAtMs, FIRST_POLL * leaseMs), POLL * leaseMs);
-    const pollAtMs = Math.max(dueAtMs, this.#calledAtMs + gapMs);
+    const pollAtMs = Math.max(dueAtMs, this.#calledAtMs + Math.min(gapMs, this.#death.pollGapMs));
     if (nowMs < pollAtMs) return this.#timer.by(pollAtMs);
     this.#calledAtMs = nowMs;
     const known = { generation: replica.generation, index: replica.index, epoch: replica.epoch?.number ?? 0 };
@@ -156,11 +164,14 @@ export class HostWatch {
     // A node that has never been in this cluster goes last: with a wrong secret, say, it would shut all others out.
     const hasOthers = revision !== 0 && !state.isDeserted;
     const isOutsider = hasOthers && replica.generation === 0 && !(secret && kernel.config.arbiter?.keepsSecret);
-    const patience = (claim ? TAKEOVER : 0) + (isOutsider || this.self.stepAside.isRestrained ? TAKEOVER : 0);
+    const isDead = claim !== undefined && this.#death.isProven;
+    if (isDead && kernel.nowMs < this.#death.turnAtMs) return;
+    const patience =
+      (claim && !isDead ? TAKEOVER : 0) + (isOutsider || this.self.stepAside.isRestrained ? TAKEOVER : 0);
     const hasStopped = patience === 0 || askedAtMs - this.#beat.sinceMs >= patience * kernel.leaseMs;
     if (hasStopped || claim?.boot === router.self.boot) {
       if (this.#mayHost(state)) this.#takeOver(state);
-    } else if (claim && !hearing.heardTargets().some(({ name }) => name === ARBITER)) {
+    } else if (claim && !isDead && !hearing.heardTargets().some(({ name }) => name === ARBITER)) {
       this.self.stepAside.sayWaiting(state, claim);
     }
   }
@@ -202,7 +213,9 @@ export class HostWatch {
       .map((ip) => firstEndpoint(ip, endpoints))
       .filter((endpoint) => !endpoints.includes(endpoint))
       .slice(0, LIMITS.arbiterAlternatives);
-    const claim = put(HOST, { tenure, boot, name, endpoints, alternatives, secret: this.#secretSource });
+    const { process } = kernel.config;
+    const secret = this.#secretSource;
+    const claim = put(HOST, { tenure, boot, name, endpoints, alternatives, secret, ...(process && { process }) });
     const count = state.progress.count + 1;
     const progress = { ...state.progress, count, tenure, since: count };
     const sharesSecret = kernel.config.arbiter?.keepsSecret && !state.secret;
@@ -233,7 +246,8 @@ export class HostWatch {
     });
   }
 
-  #follow({ tenure, name, endpoints }: Claim): void {
+  #follow(claim: Claim): void {
+    const { tenure, name, endpoints } = claim;
     const { hearing, link, targets } = this.layers;
     if (tenure === this.#tenure) return;
     this.#tenure = tenure;
@@ -241,6 +255,7 @@ export class HostWatch {
     this.hostName = name;
     this.hostEndpoints = endpoints.filter(isEndpoint);
     this.self.stepAside.onNewTenure();
+    this.#death.follow(processOf(claim));
     for (const { boot, name: other } of hearing.targets)
       if (other === ARBITER && boot !== this.#explained) link.close(boot);
     targets.reach('arbiter', []); // So that the same endpoint is greeted anew at once.

@@ -1,7 +1,8 @@
 // The arbiter's keys, and their values. docs/internals/disk-format.md has the layout.
 import { BEAT, type Guard, type Operation, type StoredKey } from '../../base/arbiter-store.js';
 import { decode, encode } from '../../base/codec.js';
-import { addressesShape, addressShape, nameShape } from '../../base/field-shapes.js';
+import { addressesShape, addressShape, nameShape, processShape } from '../../base/field-shapes.js';
+import type { ProcessId } from '../../base/io.js';
 import { LIMITS } from '../../base/limits.js';
 import { binary, list, natural, struct, text, type Shape, type TypeOf } from '../../base/shape.js';
 
@@ -21,6 +22,12 @@ export interface Claim extends TypeOf<typeof claimShape> {
   readonly secret?: unknown;
   /** Further endpoints that may lead to it. */
   readonly alternatives?: unknown;
+  /** By which its death can be proven. */
+  readonly process?: unknown;
+}
+
+export function processOf({ process }: Claim): ProcessId | undefined {
+  return processShape(process) ? process : undefined;
 }
 
 const alternativesShape = list(addressShape, LIMITS.arbiterAlternatives);

@@ -50,6 +50,7 @@ export class Election {
   #retryAtMs = -Infinity;
   #vacantSinceMs = Infinity;
   #resigned = false;
+  #knowsOfDeath = false;
   #successor: { readonly boot: BootId; readonly untilMs: number } | undefined;
   /** To whom this node, as a voter, has granted the lease. */
   #grantee: Neighbor | undefined;
@@ -85,6 +86,11 @@ export class Election {
     this.#timer.soon();
   }
 
+  /** A member's process has ended. Its locks are not to wait for a lease that this voter may have granted in an earlier boot. */
+  noteDeath(): void {
+    this.#knowsOfDeath = true;
+  }
+
   /** The voter's answer to a neighbor's claim: zero grants it, more is the remainder of a refusal. */
   supportFor(claimant: Neighbor): number | null {
     const { nowMs, leaseMs } = this.kernel;
@@ -95,7 +101,8 @@ export class Election {
 
     // A forgotten grant cannot have made a rival if the claimant holds the lease, or if no other voter exists.
     const isSafe = claim === HOLDING || this.electorate.votesOf(this.hearing.self) === this.electorate.totalVotes;
-    const opensAtMs = Math.max(this.electorate.grantsFromMs, isSafe ? 0 : this.electorate.forgetsUntilMs);
+    const forgetsUntilMs = isSafe || this.#knowsOfDeath ? 0 : this.electorate.forgetsUntilMs;
+    const opensAtMs = Math.max(this.electorate.grantsFromMs, forgetsUntilMs);
     if (nowMs < opensAtMs) return Math.min(opensAtMs - nowMs, leaseMs);
     const rival = this.#currentGrantee();
     if (rival && rival !== claimant) {

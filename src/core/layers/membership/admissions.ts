@@ -63,7 +63,7 @@ export class Admissions {
       if (draft.full) break;
       if (this.hearing.get(boot)?.standing.gone) this.#applicants.delete(boot);
       if (!this.hearing.hears(boot) || this.#defers(draft, applicant, joined.length)) continue;
-      const { incarnation, addresses, ip, meta, hasFence, bootWallMs } = applicant.application;
+      const { incarnation, addresses, ip, meta, hasFence, bootWallMs, process } = applicant.application;
       const nodeId = draft.get(DEPARTED, name)?.nodeId ?? newNodeId(name, (takenIds ??= this.#takenIds()));
       const joinedWallMs = bootWallMs ?? draft.wallMs;
       const row: MemberRow = {
@@ -78,6 +78,7 @@ export class Admissions {
         since,
         joinedWallMs,
         revoked: null,
+        ...(process !== undefined && { process }),
       };
       draft.put(MEMBERS, name, row);
       if (draft.get(DEPARTED, name)) draft.delete(DEPARTED, name);

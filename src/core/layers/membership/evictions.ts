@@ -6,6 +6,7 @@ import type { Proposer } from '../record/proposer.js';
 import { isQuorum, type Identity } from '../record/quorum.js';
 import type { Replica } from '../record/replica.js';
 import type { Timer } from '../../base/timers.js';
+import type { Deaths } from './deaths.js';
 import type { HandOver } from './hand-over.js';
 import { MEMBERS, type LeaveReason, type MemberRow, type ViewChange } from './members.js';
 import type { MessageOf } from './messages.js';
@@ -28,9 +29,14 @@ interface Case {
   readonly clear: Map<string, Identity & { atMs: number }>;
   /** The member's own word that it is out. */
   confirmed?: LeaveReason;
+  /** Its process has ended, so nothing is left that could count on the lease. */
+  isDead?: boolean;
 }
 
-/** The coordinator's two steps of an eviction: revoke, then, once the lease is surely over, the view without the member. */
+/**
+ * The coordinator's two steps of an eviction: revoke, then, once the lease is surely over, the view without the member.
+ * The member's own word or a proof of its death leads straight to the view.
+ */
 export class Evictions {
   readonly laggards: Laggards[] = [];
   readonly #cases = new Map<number, Case>();
@@ -43,10 +49,18 @@ export class Evictions {
     private readonly replica: Replica,
     private readonly proposer: Proposer,
     private readonly handOver: HandOver,
+    deaths: Pick<Deaths, 'members'>,
     private readonly nameOf: (incarnation: number) => string | undefined,
   ) {
     this.#timer = kernel.timer(() => proposer.wake());
     kernel.signals.on('pulse', () => proposer.epoch !== undefined && this.#lagging().length > 0 && proposer.wake());
+    const noteDead = (): void => {
+      for (const { incarnation } of deaths.members) {
+        const against = this.#caseOf(incarnation);
+        if (against) against.isDead = true;
+      }
+    };
+    kernel.signals.on('deaths', noteDead).on('epochStarted', noteDead);
     kernel.signals.on('epochEnded', () => {
       this.#cases.clear();
       this.#dueSinceMs = Infinity;
@@ -83,14 +97,18 @@ export class Evictions {
   draft(draft: Draft): ViewChange['left'] {
     const { nowMs } = this.kernel;
     const { voterSet } = this.replica;
-    const confirmed: ViewChange['left'][number][] = [];
+    const certain: ViewChange['left'][number][] = [];
     const expired: ViewChange['left'][number][] = [];
     for (const [incarnation, against] of this.#cases) {
       const member = draft.get(MEMBERS, against.name);
       if (member?.incarnation !== incarnation) {
         this.#cases.delete(incarnation);
       } else if (against.confirmed) {
-        confirmed.push({ member, reason: member.revoked ?? against.confirmed, confirmed: true });
+        certain.push({ member, reason: member.revoked ?? against.confirmed, confirmed: true });
+      } else if (against.isDead) {
+        // Not confirmed: what the process had begun outside itself may go on, which is what a fence hook is for.
+        this.kernel.count('deaths_proven');
+        certain.push({ member, reason: member.revoked ?? 'failed', confirmed: false });
       } else if (member.revoked === null) {
         // The coordinator's own deafness is no evidence: it may be the one that is losing its links.
         const witnesses = [...against.unheard.values()].filter(({ untilMs }) => untilMs > nowMs);
@@ -104,8 +122,8 @@ export class Evictions {
       this.revoke(draft, name, 'failed');
     }
     if (expired.length === 0) this.#dueSinceMs = Infinity;
-    else if (this.#awaitsCompanions([...confirmed, ...expired].map(({ member }) => member))) return confirmed;
-    return [...confirmed, ...expired];
+    else if (this.#awaitsCompanions([...certain, ...expired].map(({ member }) => member))) return certain;
+    return [...certain, ...expired];
   }
 
   #hasRunOut({ clear }: Case): boolean {

@@ -1,10 +1,23 @@
 // Membership as the record holds it.
 import { firstEndpoint } from '../../base/address.js';
+import type { ProcessId } from '../../base/io.js';
 import type { Tables } from '../record/tables.js';
 import { LIMITS } from '../../base/limits.js';
-import { addressesShape, nameShape } from '../../base/field-shapes.js';
+import { addressesShape, nameShape, processShape } from '../../base/field-shapes.js';
 import type { Table, Topic } from '../record/entry.js';
-import { finite, flag, list, natural, nullable, oneOf, struct, text, tuple, type TypeOf } from '../../base/shape.js';
+import {
+  finite,
+  flag,
+  list,
+  natural,
+  nullable,
+  oneOf,
+  optional,
+  struct,
+  text,
+  tuple,
+  type TypeOf,
+} from '../../base/shape.js';
 
 export const leaveReasonShape = oneOf('left', 'failed', 'locked', 'shutdown', 'removed', 'stalled');
 export type LeaveReason = TypeOf<typeof leaveReasonShape>;
@@ -18,7 +31,7 @@ export const applicantFields = {
   hasFence: flag,
 };
 
-const memberShape = struct({
+const requiredShape = struct({
   ...applicantFields,
   name: nameShape,
   boot: natural,
@@ -30,7 +43,12 @@ const memberShape = struct({
   /** Set by the first step of an eviction. The member is in the view until the second. */
   revoked: nullable(leaveReasonShape),
 });
-export type MemberRow = TypeOf<typeof memberShape>;
+const provableShape = struct({ process: optional(processShape) });
+export interface MemberRow extends TypeOf<typeof requiredShape> {
+  /** A proof that this has ended takes the member out of the view at once. */
+  readonly process?: ProcessId;
+}
+const memberShape = (value: unknown): value is MemberRow => requiredShape(value) && provableShape(value);
 
 /** Marks a node that stands for another cluster. That cluster's members hold its locks, even after its process has died. */
 export const DELEGATE_LABEL = 'saclm.delegate';

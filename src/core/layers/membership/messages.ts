@@ -10,12 +10,13 @@ import {
   variants,
   type TypeOf,
 } from '../../base/shape.js';
+import { processShape } from '../../base/field-shapes.js';
 import { LIMITS } from '../../base/limits.js';
 import { applicantFields, leaveReasonShape } from './members.js';
 
 export const membershipMessageShape = variants({
   // From a node to the coordinator
-  apply: { ...applicantFields, bootWallMs: optional(finite) },
+  apply: { ...applicantFields, bootWallMs: optional(finite), process: optional(processShape) },
   /** The sender's deadline for that incarnation is zero. */
   out: { incarnation: natural, reason: leaveReasonShape },
   moved: { incarnation: natural, addresses: applicantFields.addresses, ip: applicantFields.ip },

@@ -192,12 +192,13 @@ export class Presence {
   }
 
   #apply({ boot }: Epoch): void {
-    const { meta, hasFence, bootWallMs } = this.kernel.config;
+    const { meta, hasFence, bootWallMs, leavesWorkBehind } = this.kernel.config;
+    const process = leavesWorkBehind ? undefined : this.kernel.config.process;
     const { addresses, ip } = this.ownAddresses;
     const incarnation = this.kernel.drawId();
     this.#life = { id: incarnation, tally: new Tally(), admitted: false };
     this.heartbeats.declare({ incarnation });
-    this.channel.send(boot, { type: 'apply', incarnation, addresses, ip, meta, hasFence, bootWallMs });
+    this.channel.send(boot, { type: 'apply', incarnation, addresses, ip, meta, hasFence, bootWallMs, process });
   }
 
   #reportOut(incarnation: number): void {

@@ -10,6 +10,7 @@ import type { VotingRights } from '../record/voting-rights.js';
 import type { Proposer } from '../record/proposer.js';
 import type { Replica } from '../record/replica.js';
 import { Admissions, type Bar } from './admissions.js';
+import type { Deaths } from './deaths.js';
 import { Evictions } from './evictions.js';
 import type { HandOver } from './hand-over.js';
 import { DEPARTED, MEMBERS, VIEW_CHANGE, VIEW_NUMBER, type LeaveReason, type MemberRow } from './members.js';
@@ -30,11 +31,12 @@ export class Roster {
     votingRights: VotingRights,
     private readonly proposer: Proposer,
     handOver: HandOver,
+    deaths: Deaths,
     channel: Channel<MembershipMessage>,
   ) {
     replica.declare(MEMBERS, DEPARTED, VIEW_NUMBER, VIEW_CHANGE);
     this.admissions = new Admissions(kernel, hearing, replica, votingRights, proposer, channel);
-    this.evictions = new Evictions(kernel, hearing, replica, proposer, handOver, (incarnation) =>
+    this.evictions = new Evictions(kernel, hearing, replica, proposer, handOver, deaths, (incarnation) =>
       this.#nameOf(incarnation),
     );
     const { signals } = kernel;

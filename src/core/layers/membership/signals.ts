@@ -9,6 +9,8 @@ declare module '../../base/signals.js' {
     left: [reason: LeaveReason];
     /** There is a new epoch, or a new session with its coordinator: send again whatever is unanswered. */
     contact: [];
+    /** Some of the watched processes are proven to have ended; `Deaths` tells which. */
+    deaths: [];
     /** The draft has got a view change: what must commit together with it is written now. */
     viewDrafted: [draft: Draft, change: ViewChange];
   }

@@ -7,6 +7,7 @@ import { LIMITS } from '../../base/limits.js';
 import type { Timer } from '../../base/timers.js';
 import { Neighbor } from './neighbor.js';
 import type {} from './signals.js';
+import { NO_CLAIM } from './standing.js';
 
 /** In L. Anubis needs more than two. */
 const QUIESCENCE = 2.5;
@@ -88,12 +89,21 @@ export class Hearing {
     // After a pause a heartbeat can be handled before the timer that would have noticed the silence.
     this.#checkSilence(neighbor);
     if (echoMs > neighbor.echoMs) neighbor.echoMs = echoMs;
-    if (neighbor.heard || neighbor.standing.gone || this.heardUntilMs(neighbor) <= this.kernel.nowMs) return false;
+    if (neighbor.heard || isOver(neighbor) || this.heardUntilMs(neighbor) <= this.kernel.nowMs) return false;
     neighbor.heard = true;
     if (neighbor.isTarget) this.#heardTargets = undefined;
     this.#expiry.by(this.heardUntilMs(neighbor));
     this.changed();
     return true;
+  }
+
+  /** Its process has ended: it is not heard from now on, and claims nothing. Unlike a goodbye, this is no sign of order. */
+  noteEnded(boot: BootId): void {
+    const neighbor = this.#neighbors.get(boot);
+    if (!neighbor) return;
+    neighbor.hasEnded = true;
+    neighbor.standing = { ...neighbor.standing, claim: NO_CLAIM };
+    this.#checkSilence(neighbor);
   }
 
   changed(): void {
@@ -107,7 +117,7 @@ export class Hearing {
   #checkSilence(neighbor: Neighbor): void {
     if (!neighbor.heard || neighbor === this.self) return;
     const untilMs = this.heardUntilMs(neighbor);
-    if (untilMs > this.kernel.nowMs && !neighbor.standing.gone) return;
+    if (untilMs > this.kernel.nowMs && !isOver(neighbor)) return;
     neighbor.heard = false;
     if (neighbor.standing.gone) this.#noteLeft(neighbor.boot);
     if (neighbor.isTarget) this.#heardTargets = undefined;
@@ -150,4 +160,8 @@ export class Hearing {
     this.#heardTargets = undefined;
     this.targets = [...this.#neighbors.values()].filter((neighbor) => neighbor.isTarget);
   }
+}
+
+function isOver({ standing, hasEnded }: Neighbor): boolean {
+  return standing.gone || hasEnded;
 }

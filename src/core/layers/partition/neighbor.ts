@@ -8,6 +8,8 @@ export class Neighbor implements Peer {
   readonly name: string;
   open = true;
   heard = false;
+  /** Its process is proven to have ended. */
+  hasEnded = false;
   /** Its newest stamp, on its clock. */
   stamp = 0;
   receivedAtMs = -Infinity;
