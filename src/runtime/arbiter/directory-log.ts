@@ -7,7 +7,7 @@ import { keysIn, type StoredKey } from '../../core/base/arbiter-store.js';
 import { decode, encode } from '../../core/base/codec.js';
 import { binary, list, natural, struct, text, tuple, type TypeOf } from '../../core/base/shape.js';
 import { encodeFrame, readFrame } from '../../core/layers/record/journal-frames.js';
-import type { FileThread } from '../files/file-thread.js';
+import type { Files } from '../files/files.js';
 
 const FORMAT_VERSION = 1;
 const NUMBERED = /^\d{16}$/;
@@ -59,7 +59,7 @@ export class DirectoryLog {
 
   constructor(
     private readonly directory: string,
-    private readonly files: () => FileThread,
+    private readonly files: () => Files,
   ) {}
 
   /** Runs `look` on keys that were the newest at some instant since now. */

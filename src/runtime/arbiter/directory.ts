@@ -5,7 +5,7 @@ import { dirname, join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { BEAT, changesKeys, holds, type Outcome, type StoreCall } from '../../core/base/arbiter-store.js';
 import type { StoredKey } from '../../core/base/arbiter-store.js';
-import { FileThread } from '../files/file-thread.js';
+import { DeferredFileThread } from '../files/deferred-file-thread.js';
 import { DirectoryBeat } from './directory-beat.js';
 import { DirectoryLog, type Changes } from './directory-log.js';
 import {
@@ -35,9 +35,7 @@ export class DirectoryStore implements StoreDriver {
   readonly #folder: string;
   readonly #log: DirectoryLog;
   readonly #beat: DirectoryBeat;
-  /** Most processes only ever read. */
-  #files: FileThread | undefined;
-  #closed = false;
+  readonly #files = new DeferredFileThread();
 
   /** Rejects with a `StoreRefusal` that names what is wrong. */
   static async open(settings: DirectorySettings, user: StoreUser): Promise<DirectoryStore> {
@@ -78,7 +76,7 @@ export class DirectoryStore implements StoreDriver {
       );
     const shared = process.platform === 'linux' && NETWORK_FILE_SYSTEMS.get(statfsSync(existing).type >>> 0);
     if (shared) throw new Error(`it is on ${shared}, which is shared between machines`);
-    this.#log = new DirectoryLog(this.#folder, () => this.#fileThread());
+    this.#log = new DirectoryLog(this.#folder, () => this.#files.get());
     this.#beat = new DirectoryBeat(this.#folder, existing, onLoopback);
   }
 
@@ -115,21 +113,15 @@ export class DirectoryStore implements StoreDriver {
   }
 
   async close(): Promise<void> {
-    this.#closed = true;
-    await this.#files?.close();
+    await this.#files.close();
   }
 
   /** It holds the secret, and is often inside a project. */
   async #makeFolder(): Promise<void> {
     const ignore = join(this.#folder, '.gitignore');
     if (existsSync(ignore)) return;
-    const files = this.#fileThread();
+    const files = this.#files.get();
     await files.makeDirectory(this.#folder);
     await files.call('writeFile', ignore, '*\n');
-  }
-
-  #fileThread(): FileThread {
-    if (this.#closed) throw new Error('the node has stopped');
-    return (this.#files ??= new FileThread());
   }
 }

@@ -2,29 +2,8 @@
 //
 // `node:fs/promises` waits for libuv's thread pool, which the application shares and can fill, and a synchronous call
 // would hold up the heartbeats. So files are handled by synchronous calls on a thread of their own.
-import type * as fs from 'node:fs';
-import { dirname } from 'node:path';
 import { Worker } from 'node:worker_threads';
-
-/** The synchronous functions of `node:fs`, without their suffix, in the forms whose results can be cloned. */
-interface FileCalls {
-  open(path: string, flags: string | number, mode?: number): number;
-  close(fd: number): undefined;
-  readFile(file: string | number): Uint8Array;
-  writeFile(file: string | number, bytes: Uint8Array | string, options?: fs.WriteFileOptions): undefined;
-  fsync(fd: number): undefined;
-  fdatasync(fd: number): undefined;
-  rename(from: string, to: string): undefined;
-  link(existing: string, path: string): undefined;
-  symlink(target: string, path: string): undefined;
-  rm(path: string, options?: fs.RmOptions): undefined;
-  mkdir(path: string, options?: fs.MakeDirectoryOptions): string | undefined;
-  copyFile(from: string, to: string): undefined;
-  stat(path: string): Pick<fs.Stats, 'dev' | 'ino' | 'nlink' | 'size' | 'mtimeMs'>;
-  truncate(path: string): undefined;
-  readdir(path: string): string[];
-  realpath(path: string): string;
-}
+import { Files } from './files.js';
 
 /** Cloning an error would drop its code, so its fields travel beside it. */
 type Answer = readonly [result: unknown, error?: Error, fields?: object];
@@ -43,8 +22,8 @@ export function errnoOf(error: unknown): string | undefined {
   return (error as NodeJS.ErrnoException | undefined)?.code;
 }
 
-/** Runs calls one at a time, in their order. It keeps its owner's thread alive only while a call is open. */
-export class FileThread {
+/** It keeps its owner's thread alive only while a call is open. */
+export class FileThread extends Files {
   readonly #worker = new Worker(SOURCE, {
     eval: true,
     execArgv: [],
@@ -56,6 +35,7 @@ export class FileThread {
   #ended: Error | undefined;
 
   constructor() {
+    super();
     this.#worker
       .on('message', (answer: Answer) => {
         this.#open.shift()?.(answer);
@@ -69,37 +49,16 @@ export class FileThread {
       .unref();
   }
 
-  /** Rejects as the function of `node:fs` throws. */
-  call<Name extends keyof FileCalls>(
-    name: Name,
-    ...args: Parameters<FileCalls[Name]>
-  ): Promise<ReturnType<FileCalls[Name]>> {
+  protected run(name: string, args: readonly unknown[]): Promise<unknown> {
     return new Promise((resolve, reject) => {
       if (this.#ended) throw this.#ended;
       // A view would be cloned with the whole of its buffer.
       const copies = args.map((arg) => (arg instanceof Uint8Array ? new Uint8Array(arg) : arg));
-      const buffers = copies.flatMap((arg) => (arg instanceof Uint8Array ? [arg.buffer] : []));
+      const buffers = copies.flatMap((arg) => (arg instanceof Uint8Array ? [arg.buffer as ArrayBuffer] : []));
       this.#worker.postMessage([name, copies], buffers);
       this.#worker.ref();
-      this.#open.push(([result, error, fields]) =>
-        error ? reject(Object.assign(error, fields)) : resolve(result as ReturnType<FileCalls[Name]>),
-      );
+      this.#open.push(([result, error, fields]) => (error ? reject(Object.assign(error, fields)) : resolve(result)));
     });
-  }
-
-  /** Makes the creations, renamings and removals in a directory survive a power cut. */
-  async syncDirectory(directory: string): Promise<void> {
-    if (process.platform === 'win32') return; // It cannot sync a directory.
-    const fd = await this.call('open', directory, 'r');
-    await Promise.all([this.call('fsync', fd), this.call('close', fd)]);
-  }
-
-  /** With its parents, for its owner alone. A new directory survives a power cut only once its parent is synced. */
-  async makeDirectory(directory: string): Promise<void> {
-    const topmost = await this.call('mkdir', directory, { recursive: true, mode: 0o700 });
-    if (topmost === undefined) return;
-    for (let made = directory; made.length >= topmost.length; made = dirname(made))
-      await this.syncDirectory(dirname(made));
   }
 
   /** Ends the thread, which closes the files that it opened. Calls that are still open may fail. */

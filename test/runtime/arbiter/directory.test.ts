@@ -2,7 +2,7 @@ import * as fs from 'node:fs';
 import { join } from 'node:path';
 import { afterEach, expect, onTestFinished, test, vi } from 'vitest';
 import { startNode } from '../../../src/index.js';
-import { FileThread } from '../../../src/runtime/files/file-thread.js';
+import { Files } from '../../../src/runtime/files/files.js';
 import { eventually } from '../etcd-server.js';
 import { application, started, temporaryFolder } from '../loopback.js';
 import { BEAT, bytes, get, opened, put } from './stores.js';
@@ -62,8 +62,8 @@ test('a process that is frozen just before its link cannot take a number that ha
     lateLink = () => fs.linkSync(...paths);
     throw new Error('frozen');
   });
-  const { call } = FileThread.prototype;
-  const calls = vi.spyOn(FileThread.prototype, 'call').mockImplementation(function (name, ...args) {
+  const { call } = Files.prototype;
+  const calls = vi.spyOn(Files.prototype, 'call').mockImplementation(function (name, ...args) {
     return name === 'rm' ? Promise.resolve() : call.call(this, name, ...args);
   });
   await expect(frozen.run([{ key: 'host', value: bytes('frozen') }], [put('k', 'stale')])).rejects.toThrow('frozen');
@@ -79,8 +79,8 @@ test('a process that is frozen before it has made its draft finds that the log h
   const arbiter = { directory: temporaryFolder() };
   const [frozen, other] = [await opened(arbiter), await opened(arbiter)];
   await frozen.write(put('host', 'frozen'));
-  const { call } = FileThread.prototype;
-  vi.spyOn(FileThread.prototype, 'call').mockImplementationOnce(async function (...args) {
+  const { call } = Files.prototype;
+  vi.spyOn(Files.prototype, 'call').mockImplementationOnce(async function (...args) {
     while (Number(numbersIn(arbiter.directory)[0]) <= 2) await other.write(put('large', LARGE));
     return call.apply(this, args);
   });
@@ -92,7 +92,7 @@ test('a commit is synced before it is answered, and a beat syncs and creates not
   const directory = temporaryFolder();
   const { write } = await opened({ directory });
   await write(put('k', '0'), BEAT);
-  const calls = vi.spyOn(FileThread.prototype, 'call');
+  const calls = vi.spyOn(Files.prototype, 'call');
   await write(put('k', '1'));
   expect(calls.mock.calls.filter(([name]) => name === 'fsync')).toHaveLength(2);
   const look = () =>
