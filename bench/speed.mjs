@@ -65,8 +65,8 @@ export async function startLockers({ network, peers, durationMs }) {
 export async function startStores({ network, peers, durationMs }) {
   const systems = { saclm: [(await startSaclm({ network, hasDisks: true })).clients] };
   if (peers.includes('etcd')) systems.etcd = [await startClients('etcd', await PEERS.etcd.start(network), 2)];
-  for (const [system, [clients]] of Object.entries(systems)) {
-    const input = { durationMs: firstWarmUpMs(system, durationMs) / 2, callers: FIRST_CALLERS };
+  for (const [clients] of Object.values(systems)) {
+    const input = { durationMs: firstWarmUpMs('etcd', durationMs) / 2, callers: FIRST_CALLERS };
     for (const workload of ['write', 'read']) await work(clients.slice(0, 2), workload, input);
   }
   return systems;

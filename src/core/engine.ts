@@ -89,6 +89,7 @@ export class Engine {
       record: replica,
       member: layers.presence,
       coordinator: layers.proposer,
+      pairQuorum: layers.pairQuorum,
       roster: layers.roster,
       voter: votingRights,
       inspection: inspectionOf(layers),

@@ -6,6 +6,7 @@ import type { Peer, Router } from './link/router.js';
 import type { Epoch } from './record/system-tables.js';
 import type { Draft } from './record/draft.js';
 import type { Entry, Table, Topic } from './record/entry.js';
+import type { PairQuorum, Witness } from './record/pair-quorum.js';
 import type { Tables } from './record/tables.js';
 import type { Ballot } from './partition/heartbeat.js';
 import type { PartitionReport } from './partition/timed-partition.js';
@@ -20,6 +21,7 @@ export interface Cluster {
   readonly record: RecordView;
   readonly member: MemberView;
   readonly coordinator: CoordinatorView;
+  readonly pairQuorum: Pick<PairQuorum, 'attest' | 'whenDecided'>;
   readonly roster: RosterView;
   readonly voter: VoterView;
   readonly inspection: InspectionView;
@@ -84,8 +86,11 @@ export interface CoordinatorView {
   wake(): void;
   /** Ends the epoch, and starts another. */
   restart(): void;
-  /** Calls back once a quorum has confirmed, after this call, that the epoch is current; never if it has ended. */
-  confirm(confirmed: () => void): void;
+  /**
+   * Calls back once a quorum has confirmed that the epoch is current, and the record shows all that was acknowledged
+   * before this call; never if the epoch has ended. With a `witness`, that holds as of when it attested.
+   */
+  confirm(confirmed: () => void, witness?: Witness): void;
 }
 
 /** The coordinator's side of membership. */

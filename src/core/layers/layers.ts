@@ -27,6 +27,7 @@ import { TimedPartition } from './partition/timed-partition.js';
 import { Router, type Peer } from './link/router.js';
 import { Acceptor } from './record/acceptor.js';
 import { CatchUp } from './record/catch-up.js';
+import { PairQuorum } from './record/pair-quorum.js';
 import { ProposalQuorum } from './record/proposal-quorum.js';
 import type { Formation } from './formation/formation.js';
 import { VotingRights } from './record/voting-rights.js';
@@ -57,6 +58,7 @@ export class Layers {
   readonly catchUp: CatchUp;
   readonly acceptor: Acceptor;
   readonly proposalQuorum: ProposalQuorum;
+  readonly pairQuorum: PairQuorum;
   readonly proposer: Proposer;
   readonly presence: Presence;
   readonly grantor: Grantor;
@@ -107,8 +109,16 @@ export class Layers {
     const record = router.channel('record', recordMessageShape, (from, message) => this.#onRecord(from, message));
     this.acceptor = new Acceptor(kernel, replica, votingRights, catchUp, (to, answer) => record.send(to, answer));
     this.proposalQuorum = new ProposalQuorum(kernel, heartbeats, replica, this.targets);
-    this.proposer = new Proposer(kernel, router, hearing, replica, catchUp, this.proposalQuorum, (to, request) =>
-      record.send(to, request),
+    this.pairQuorum = new PairQuorum(kernel, replica);
+    this.proposer = new Proposer(
+      kernel,
+      router,
+      hearing,
+      replica,
+      catchUp,
+      this.proposalQuorum,
+      this.pairQuorum,
+      (to, request) => record.send(to, request),
     );
 
     const { proposer, targets } = this;

@@ -10,19 +10,23 @@ type Answer = readonly [result: unknown, error?: Error, fields?: object];
 
 const SOURCE = `const fs = require('node:fs');
 const { parentPort } = require('node:worker_threads');
-parentPort.on('message', ([name, args]) => {
+const answer = ([name, args]) => {
   try {
-    parentPort.postMessage([fs[name + 'Sync'](...args)]);
+    return [fs[name + 'Sync'](...args)];
   } catch (error) {
-    parentPort.postMessage([undefined, error, { ...error }]);
+    return [undefined, error, { ...error }];
   }
-});`;
+};
+parentPort.on('message', (calls) => parentPort.postMessage(calls.map(answer)));`;
 
 export function errnoOf(error: unknown): string | undefined {
   return (error as NodeJS.ErrnoException | undefined)?.code;
 }
 
-/** It keeps its owner's thread alive only while a call is open. */
+/**
+ * Calls that are made together go and return together, since waking a thread costs more than most calls do. It keeps
+ * its owner's thread alive only while a call is open.
+ */
 export class FileThread extends Files {
   readonly #worker = new Worker(SOURCE, {
     eval: true,
@@ -32,13 +36,14 @@ export class FileThread extends Files {
     resourceLimits: { maxYoungGenerationSizeMb: 1 },
   });
   readonly #open: ((answer: Answer) => void)[] = [];
+  #unsent: [name: string, args: unknown[]][] = [];
   #ended: Error | undefined;
 
   constructor() {
     super();
     this.#worker
-      .on('message', (answer: Answer) => {
-        this.#open.shift()?.(answer);
+      .on('message', (answers: readonly Answer[]) => {
+        for (const answer of answers) this.#open.shift()?.(answer);
         if (this.#open.length === 0 && !this.#ended) this.#worker.unref();
       })
       .on('error', (error: Error) => (this.#ended ??= error))
@@ -54,9 +59,7 @@ export class FileThread extends Files {
       if (this.#ended) throw this.#ended;
       // A view would be cloned with the whole of its buffer.
       const copies = args.map((arg) => (arg instanceof Uint8Array ? new Uint8Array(arg) : arg));
-      const buffers = copies.flatMap((arg) => (arg instanceof Uint8Array ? [arg.buffer as ArrayBuffer] : []));
-      this.#worker.postMessage([name, copies], buffers);
-      this.#worker.ref();
+      if (this.#unsent.push([name, copies]) === 1) void Promise.resolve().then(() => this.#post());
       this.#open.push(([result, error, fields]) => (error ? reject(Object.assign(error, fields)) : resolve(result)));
     });
   }
@@ -65,6 +68,17 @@ export class FileThread extends Files {
   async close(): Promise<void> {
     this.#end();
     await this.#worker.terminate();
+  }
+
+  #post(): void {
+    const calls = this.#unsent;
+    this.#unsent = [];
+    if (this.#ended) return; // The thread's exit fails them.
+    const buffers = calls.flatMap(([, args]) =>
+      args.flatMap((arg) => (arg instanceof Uint8Array ? [arg.buffer as ArrayBuffer] : [])),
+    );
+    this.#worker.postMessage(calls, buffers);
+    this.#worker.ref();
   }
 
   #end(): Error {

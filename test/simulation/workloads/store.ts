@@ -67,6 +67,8 @@ export default {
     const watches = new Map<Actor, StoreChange[]>();
     const generations = new Set<number>();
     let values = 0;
+    /** Each is woken by the next write to be acknowledged, and reads its key at once. */
+    const onlookers: ((key: string) => void)[] = [];
 
     const seen = (entry: Entry | undefined): Effect => ({
       fits: (held) => held === entry?.value,
@@ -90,6 +92,7 @@ export default {
       const call = actor.node.store.set(key, value, { ...options, ifVersion: expected?.version });
       const entry = await history.record(actor, key, call, (result) => (result ? done : refused), done);
       if (!entry) return;
+      onlookers.shift()?.(key);
       const { generation } = sessionOf(actor.node)!;
       const earlier = history.written.get(entry.version);
       // From one generation to the next, versions rest on the wall clocks, as tokens do.
@@ -139,7 +142,15 @@ export default {
             await Promise.all(chance.happens(0.3) ? [operate(actor), operate(actor)] : [operate(actor)]);
           }
         };
-        await Promise.all([watch(actor), work()]);
+        const lookOn = async () => {
+          while (!run.calm) {
+            const key = await new Promise<string>((wake) => onlookers.push(wake));
+            await actor.sleep(0);
+            if (!run.calm) await read(actor, key);
+            await actor.sleep(leaseMs * chance.spread(1, 4));
+          }
+        };
+        await Promise.all([watch(actor), work(), lookOn()]);
       },
       async settle(actors) {
         for (const key of KEYS) await read(chance.pick(actors), key);

@@ -6,6 +6,7 @@ import type { Hearing } from '../partition/hearing.js';
 import type { Peer, Router } from '../link/router.js';
 import type { Timer } from '../../base/timers.js';
 import type { CatchUp } from './catch-up.js';
+import type { PairQuorum, Witness } from './pair-quorum.js';
 import type { ProposalQuorum } from './proposal-quorum.js';
 import { COORDINATOR_REVISION, EPOCH, SOLE } from './system-tables.js';
 import { Draft } from './draft.js';
@@ -31,6 +32,8 @@ interface Term {
   proposal: (Poll<object> & { readonly entry: Entry; readonly draft: Draft | undefined }) | undefined;
   check: (Poll<object> & { readonly round: number; readonly waiting: (() => void)[] }) | undefined;
   toConfirm: (() => void)[];
+  /** The draft in flight, if a voter may learn before this node does that it is decided. */
+  disclosed?: Draft | undefined;
 }
 
 /** The coordinator's side of the ranked record: get, then propose and commit one entry at a time. */
@@ -53,6 +56,7 @@ export class Proposer {
     private readonly replica: Replica,
     private readonly catchUp: CatchUp,
     private readonly proposalQuorum: ProposalQuorum,
+    private readonly pairQuorum: PairQuorum,
     private readonly send: (to: BootId, request: Request) => boolean,
   ) {
     this.#drafting = kernel.timer(() => this.#draft());
@@ -86,9 +90,15 @@ export class Proposer {
     if (this.epoch !== undefined) this.#drafting.soon();
   }
 
-  confirm(confirmed: () => void): void {
-    if (this.epoch === undefined) return;
-    this.#term?.toConfirm.push(confirmed);
+  confirm(confirmed: () => void, witness?: Witness): void {
+    const term = this.#term;
+    if (!term || this.epoch === undefined) return;
+    // A write in that draft may have been acknowledged already, and then the caller must see it.
+    const { disclosed } = term;
+    const whenApplied = (): void =>
+      disclosed && disclosed === term.disclosed ? disclosed.afterCommit(confirmed) : confirmed();
+    if (witness && this.pairQuorum.confirms(witness, term.rank, term.proposal?.entry)) return whenApplied();
+    term.toConfirm.push(whenApplied);
     this.#advancing.soon();
   }
 
@@ -108,9 +118,20 @@ export class Proposer {
     const voter = { boot, name, stateId: answer.stateId };
     if (answer.type === 'got') term.get?.answers.push({ ...answer, ...voter });
     else if (answer.type === 'checked' && answer.round === term.check?.round) term.check.answers.push(voter);
-    else if (answer.type === 'accepted' && answer.index === term.proposal?.entry.index)
+    else if (answer.type === 'accepted' && answer.index === term.proposal?.entry.index) {
       term.proposal.answers.push(voter);
+      if (boot === this.router.self.boot) this.#disclose(term, term.proposal);
+    }
     this.#advancing.soon();
+  }
+
+  #disclose(term: Term, { entry, draft }: NonNullable<Term['proposal']>): void {
+    for (const [witness, tell] of draft?.witnesses.splice(0) ?? []) {
+      const acceptance = this.pairQuorum.acceptanceFor(witness, term.rank, entry);
+      if (!acceptance) continue;
+      term.disclosed = draft;
+      tell(acceptance);
+    }
   }
 
   #advance(): void {
@@ -190,7 +211,7 @@ export class Proposer {
     this.#committing = false;
     if (term !== this.#term) return;
     if (waived) return this.restart();
-    term.proposal = undefined;
+    term.proposal = term.disclosed = undefined;
     if (!draft) return this.#proposeEpoch(term);
 
     if (this.epoch === undefined) {

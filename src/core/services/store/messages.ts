@@ -1,5 +1,6 @@
 // A member's application asks, its engine passes the request on, and the coordinator answers by the same way.
-import { flag, list, natural, nullable, struct, variants, type TypeOf } from '../../base/shape.js';
+import { flag, list, natural, nullable, optional, struct, variants, type TypeOf } from '../../base/shape.js';
+import { acceptanceShape, attestationShape } from '../../layers/record/pair-quorum.js';
 import { changeShape, keyShape, receiptsShape, valueShape } from './rows.js';
 
 /** A point in the store's history: just after an entry of the record. */
@@ -42,8 +43,11 @@ export type RequestOf<Type extends Request['type']> = Extract<Request, { type: T
 export type Page = Extract<Answer, { type: 'page' }>;
 
 export const storeMessageShape = variants({
-  request: { incarnation: natural, request: requestShape },
+  request: { incarnation: natural, request: requestShape, attestation: optional(attestationShape) },
   answer: { incarnation: natural, answer: answerShape },
+  /** The outcomes of writes, if the entry that holds them is decided. Only a member that has attested is sent this. */
+  provisional: { incarnation: natural, receipts: receiptsShape, acceptance: acceptanceShape },
 });
+export type StoreMessage = TypeOf<typeof storeMessageShape>;
 
 export type Reply = (boot: number, incarnation: number, answer: Answer) => void;

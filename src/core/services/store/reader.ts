@@ -2,6 +2,7 @@ import type { Cluster } from '../../layers/cluster.js';
 import { VIEW_CHANGE } from '../../layers/membership/members.js';
 import type { Peer } from '../../layers/link/router.js';
 import { noticesOf, type Entry } from '../../layers/record/entry.js';
+import type { Witness } from '../../layers/record/pair-quorum.js';
 import type { Timer } from '../../base/timers.js';
 import { SERVICE_LIMITS, weightOf } from '../../base/limits.js';
 import type { Page, Reply, Request, RequestOf } from './messages.js';
@@ -56,7 +57,12 @@ export class Reader {
     if (this.#busy.size > 0) this.#timer.soon();
   }
 
-  receive(from: Peer, incarnation: number, request: Exclude<Request, { type: 'write' }>): void {
+  receive(
+    from: Peer,
+    incarnation: number,
+    request: Exclude<Request, { type: 'write' }>,
+    witness: Witness | undefined,
+  ): void {
     const { coordinator, roster } = this.cluster;
     if (coordinator.epoch === undefined || roster.memberOf(from)?.incarnation !== incarnation) return;
     const client: Client = this.#clients.get(incarnation) ?? {
@@ -75,7 +81,7 @@ export class Reader {
     const { watches, readsInFlight, listingsInFlight } = SERVICE_LIMITS;
     if (client.reads.size >= watches + readsInFlight + listingsInFlight) return;
     client.reads.set(id, request);
-    if (request.type !== 'poll') coordinator.confirm(() => this.#makeDue(client, id));
+    if (request.type !== 'poll') coordinator.confirm(() => this.#makeDue(client, id), witness);
     else if (!this.#isCurrent(request)) this.#makeDue(client, id);
   }
 

@@ -1,26 +1,28 @@
 import type { Cluster } from '../../layers/cluster.js';
 import { LIMITS, SERVICE_LIMITS } from '../../base/limits.js';
 import { MEMBERS } from '../../layers/membership/members.js';
-import type { Peer } from '../../layers/link/router.js';
+import type { Channel, Peer } from '../../layers/link/router.js';
 import { SOLE } from '../../layers/record/system-tables.js';
 import type { Draft } from '../../layers/record/draft.js';
+import type { Acceptance, Witness } from '../../layers/record/pair-quorum.js';
 import { PendingRequests, takeAfter, type Requester } from './pending-requests.js';
-import type { Reply, RequestOf } from './messages.js';
-import { FULL, OWNERS, PASSING, RECEIPTS, TOTALS, totalsOf, UNCHANGED, VALUES } from './rows.js';
+import type { RequestOf, StoreMessage } from './messages.js';
+import { FULL, OWNERS, PASSING, RECEIPTS, TOTALS, totalsOf, UNCHANGED, VALUES, type Receipts } from './rows.js';
 
 type Write = RequestOf<'write'>;
+type Pending = readonly [write: Write, witness: Witness | undefined];
 
 const utf8 = new TextEncoder();
 
 /** The coordinator's side of writes: it puts them in entries, and removes the ephemeral keys of members that left. */
 export class Writer {
-  readonly #pendingRequests: PendingRequests<Write>;
+  readonly #pendingRequests: PendingRequests<Pending>;
   /** While the committed record may hold keys whose owner is gone. More than one entry may be needed to remove them. */
   sweeping = false;
 
   constructor(
     private readonly cluster: Cluster,
-    private readonly reply: Reply,
+    private readonly channel: Channel<StoreMessage>,
     private readonly onSwept: () => void,
   ) {
     this.#pendingRequests = new PendingRequests(cluster);
@@ -37,9 +39,9 @@ export class Writer {
     });
   }
 
-  receive(from: Peer, incarnation: number, write: Write): void {
+  receive(from: Peer, incarnation: number, write: Write, witness: Witness | undefined): void {
     if (write.number - write.known > SERVICE_LIMITS.writesInFlight) return;
-    this.#pendingRequests.add(from, incarnation, write.number, write);
+    this.#pendingRequests.add(from, incarnation, write.number, [write, witness]);
   }
 
   /** Whether the draft has got all the deletions that are due. */
@@ -60,27 +62,39 @@ export class Writer {
     return true;
   }
 
-  #serve(draft: Draft, requester: Requester<Write>): void {
+  #serve(draft: Draft, requester: Requester<Pending>): void {
     const { name, boot, incarnation, requests } = requester;
+    const written = (receipts: Receipts): StoreMessage => ({
+      type: 'answer',
+      incarnation,
+      answer: { type: 'written', receipts },
+    });
     const before = draft.get(RECEIPTS, name) ?? { last: 0, outcomes: [] };
     if (requests.has(before.last)) {
       this.cluster.kernel.count('store_writes_repeated');
-      this.reply(boot, incarnation, { type: 'written', receipts: before });
+      this.channel.send(boot, written(before));
     }
     const outcomes = [...before.outcomes];
     let { last } = before;
     let known = 0;
-    for (const write of takeAfter(last, requester, draft)) {
+    let witness: Witness | undefined;
+    for (const pending of takeAfter(last, requester, draft)) {
+      const [write] = pending;
+      witness = pending[1];
       outcomes.push(this.#write(draft, requester, write));
       ({ number: last, known } = write);
     }
     if (last === before.last) return;
     const receipts = { last, outcomes: outcomes.slice(-Math.max(1, last - known)) };
     draft.put(RECEIPTS, name, receipts);
-    draft.afterCommit(() => this.reply(boot, incarnation, { type: 'written', receipts }));
+    draft.afterCommit(() => this.channel.send(boot, written(receipts)));
+    if (!witness) return;
+    const tell = (acceptance: Acceptance): void =>
+      void this.channel.send(boot, { type: 'provisional', incarnation, receipts, acceptance });
+    draft.witnesses.push([witness, tell]);
   }
 
-  #write(draft: Draft, { name, incarnation }: Requester<Write>, { key, value, ifVersion, ephemeral }: Write): number {
+  #write(draft: Draft, { name, incarnation }: Requester<Pending>, { key, value, ifVersion, ephemeral }: Write): number {
     const version = draft.get(VALUES, key)?.[0] ?? 0;
     if ((ifVersion !== null && ifVersion !== version) || (!value && version === 0)) return UNCHANGED;
     const outcome = this.#change(draft, key, value);
