@@ -117,6 +117,11 @@ export const BUGS = {
     'compareRanks(other.rank, one.rank)',
     'compareRanks(one.rank, other.rank)',
   ]),
+  'a read overtakes a write that was answered early': bug({ workload: 'store', faults: ['loss'] }, [
+    'core/layers/record/proposer.ts',
+    'disclosed && disclosed === term.disclosed',
+    'false',
+  ]),
   'a new generation does not outwait the old': bug(
     { faults: ['crash of several'], disks: false },
     ['core/layers/record/voting-rights.ts', 'Math.max(this.#activeUntilMs, this.forgetsUntilMs)', '-Infinity'],
