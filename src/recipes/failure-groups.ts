@@ -5,20 +5,23 @@ import { ClusterError } from '../node/base/errors.js';
 import type { StoreChange } from '../node/store/types.js';
 import type { WaitOptions } from '../node/base/types.js';
 import { shorten } from '../node/base/quote.js';
-import { checkFunction, checkName, checkNames, checkNode, checkRunning, invalid } from './arguments.js';
-import { attempt, follow, lifetimeOn, listen, pause, perNode, persist, retryDelayMs } from './background.js';
+import { checkFunction, checkName, checkNames, checkNode, checkRunning, invalid, sessionIn } from './arguments.js';
+import { attempt, follow, hasCode, lifetimeOn, listen, pause, perNode, persist, retryDelayMs } from './background.js';
 import { isGone, incarnationIn, type IncarnationId } from './incarnation-ids.js';
 import { bounded, checkWait } from './waiting.js';
 
 const PREFIX = 'saclm/failure/';
 /** Between one member's turn to remove the keys of failed groups and the next one's. */
 const SWEEP_TURN_MS = 100;
+/** In L: how long a node may take to answer, which allows for a change of the coordinator that relays the question. */
+const ANSWER_PATIENCE = 5;
 
 const groupsOf = perNode((node) => new FailureGroups(node));
 
 /**
  * Ties the fates of these members together, and gives the group's id. Pass it to those that should call `onGroupFailure`.
- * Rejects with NOT_MEMBER unless this node and all of `nodes` are members.
+ * Each of `nodes` must answer during the call. It rejects with NOT_MEMBER if one of them, or this node, is no member or
+ * stops being one first, and with TIMEOUT if one stays silent.
  * @public
  */
 export async function createFailureGroup(
@@ -78,7 +81,7 @@ class FailureGroups {
   }
 
   async create(names: readonly string[], options: WaitOptions | undefined): Promise<string> {
-    const { view, name: own, store } = this.node;
+    const { view, name: own, store, clock } = this.node;
     const incarnationOf = (name: string): IncarnationId => {
       const incarnation = incarnationIn(view, name);
       if (!incarnation)
@@ -87,8 +90,11 @@ class FailureGroups {
     };
     const id = `${incarnationOf(own)}/${++this.#created}`;
     const incarnations = [...new Set(names)].map(incarnationOf);
+    const untilMs = clock.nowMs() + (options?.timeoutMs ?? Infinity);
+    await this.#reach(names, options);
     try {
-      await store.set(PREFIX + id, incarnations, { ...options, ifVersion: 0, ephemeral: false });
+      const timeoutMs = Math.max(0, Math.ceil(untilMs - clock.nowMs()));
+      await store.set(PREFIX + id, incarnations, { ...options, timeoutMs, ifVersion: 0, ephemeral: false });
     } catch (error) {
       void this.signal(id);
       throw error;
@@ -117,6 +123,23 @@ class FailureGroups {
     this.#signals.set(id, recorded);
     this.#fire(id);
     return recorded;
+  }
+
+  /** The receipt of a message comes from the engine, so a node of any release gives it, whatever its application has called. */
+  async #reach(names: readonly string[], options: WaitOptions | undefined): Promise<void> {
+    const { node } = this;
+    const silent = new Set(names.filter((name) => name !== node.name));
+    const ask = async (name: string): Promise<void> => {
+      await node.messages.send(name, PREFIX, null).catch((cause: unknown) => {
+        if (!hasCode(cause, 'NOT_MEMBER')) throw cause;
+        const why = node.isMember ? `${name} did not answer, and is` : `${node.name} is`;
+        throw new ClusterError('NOT_MEMBER', `No failure group was made: ${why} not a member any more.`, { cause });
+      });
+      silent.delete(name);
+    };
+    const timeoutMs = Math.min(options?.timeoutMs ?? Infinity, ANSWER_PATIENCE * sessionIn(node).leaseMs);
+    const unmet = (): string => `No failure group was made: no answer from ${shorten([...silent].join(', '))}`;
+    await bounded(node, Promise.all([...silent].map(ask)), { ...options, timeoutMs }, unmet, ['recipe']);
   }
 
   /** Until the watch has shown a key it need not show its deletion: it may begin after that. */

@@ -93,3 +93,41 @@ test('no group is made with a node that is not a member', () =>
       message: expect.stringContaining('z is not'),
     }),
   ));
+
+test('no group is made with a member that does not answer, and no key is left', () =>
+  simulate({ satellites: ['s'] }, async (sim, { a, s }) => {
+    sim.machine(s).crash();
+    await expect(createFailureGroup(a, ['b', 's'], { timeoutMs: 100 })).rejects.toThrow(
+      'no answer from s after 100 ms',
+    );
+    await expect(createFailureGroup(a, ['b', 's'])).rejects.toMatchObject({
+      code: 'NOT_MEMBER',
+      message: expect.stringContaining('s did not answer'),
+    });
+    expect(await a.store.list('saclm/')).toEqual([]);
+  }));
+
+// The paper has 400 nodes, which SACLM_FUSE_NODES=400 gives.
+test("the paper's experiment: of 400 groups of five, ten crashes fail just those that they touch, for all who survive", () => {
+  const satellites = Array.from({ length: Number(process.env.SACLM_FUSE_NODES ?? 50) }, (_, at) => `s${at}`);
+  return simulate({ satellites }, async (sim, nodes) => {
+    const draw = (count) => {
+      const names = new Set();
+      while (names.size < count) names.add(satellites[Math.floor(sim.random() * satellites.length)]);
+      return [...names];
+    };
+    const make = async (names) => {
+      const members = names.map((name) => nodes[name]);
+      return { names, told: watch(await createFailureGroup(members[0], names), members) };
+    };
+    const groups = await Promise.all(Array.from({ length: 400 }, () => make(draw(5))));
+    await sim.advance(500);
+    const crashed = draw(10);
+    for (const name of crashed) sim.machine(nodes[name]).crash();
+    await sim.advance(3000);
+    const survivorsOf = ({ names }) => names.filter((name) => !crashed.includes(name)).sort();
+    const expected = groups.map(survivorsOf).map((survivors) => (survivors.length < 5 ? survivors : []));
+    expect(groups.map(({ told }) => told.sort())).toEqual(expected);
+    expect(new Set(expected.map(({ length }) => length > 0)).size).toBe(2);
+  });
+});

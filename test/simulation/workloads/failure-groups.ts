@@ -1,4 +1,5 @@
 // Groups are made, watched and sometimes signalled. No handler runs twice or without cause, and once one has, all do.
+// None is made with a node that had crashed before the call.
 import { ClusterError, createFailureGroup, onGroupFailure, signalGroupFailure } from '../../../src/index.js';
 import type { Actor, Workload } from '../workload.js';
 
@@ -20,8 +21,10 @@ export default {
       const others = actor.node.view?.members.map(({ name }) => name).filter(() => chance.happens(0.4)) ?? [];
       const names = [actor.name, ...others];
       const isSafe = names.every((name) => everyone.findLast((each) => each.name === name)?.sheltered);
+      const dead = run.machines.find(({ name, running }) => names.includes(name) && !running);
       try {
         const id = await createFailureGroup(actor.node, names, { timeoutMs: 2 * leaseMs });
+        run.check(!dead, 'FUSE', () => `${actor.name} made ${id} although ${dead?.name} had crashed`);
         groups.push({ id, names, watchers: new Map(), isSafe });
       } catch (error) {
         if (!(error instanceof ClusterError && ['NOT_MEMBER', 'TIMEOUT', 'OUTCOME_UNKNOWN'].includes(error.code)))
