@@ -2,10 +2,11 @@ import type { ClusterNode } from '../node/cluster-node.js';
 import { ClusterError } from '../node/base/errors.js';
 import { quote } from '../node/base/quote.js';
 import type { View, WaitOptions } from '../node/base/types.js';
-import { checkName, checkOptions, checkRunning, checkWhole, invalid, isClosed, sessionIn } from './arguments.js';
+import { checkName, checkOptions, checkRunning, invalid, isClosed, sessionIn } from './arguments.js';
 import { hasCode, perNode } from './background.js';
 import { Register } from './register.js';
 import { isGone, nameOf, incarnationIn, type IncarnationId } from './incarnation-ids.js';
+import { applicationsIn, compareMembers, memberRoundIn, type MemberRound } from './member-round.js';
 import { bounded, checkWait } from './waiting.js';
 
 /** In L: how long a party that gives up, and stays a member, waits to hear whether the barrier opened first. */
@@ -13,19 +14,27 @@ const VERDICT_PATIENCE = 10;
 /** What a party takes of the heap besides its wait, and what the first under a name adds. */
 const PARTY_BYTES = 2000;
 const BARRIER_BYTES = 15_000;
+/** Of the members that a timeout blames. */
+const NAMED_MEMBERS = 5;
 
 /** @public */
 export interface BarrierOptions extends WaitOptions {
-  /** How many calls open the barrier, on however many nodes. */
-  parties: number;
+  /**
+   * How many calls open the barrier, on however many nodes. With 'members' it takes one call on every member that runs an
+   * application, and a change of those members breaks the round.
+   */
+  parties: number | 'members';
 }
 
 type Arrival = readonly [incarnation: IncarnationId, id: number];
 type Verdict =
-  readonly ['open'] | readonly ['broken', culprit: string | undefined] | readonly ['mismatch', parties: number];
+  | readonly ['open']
+  | readonly ['broken', culprit: string | undefined]
+  | readonly ['members changed']
+  | readonly ['mismatch', parties: Rounds['parties']];
 
 interface Rounds {
-  readonly parties: number;
+  readonly parties: number | MemberRound;
   /** The present round. */
   readonly waiting: readonly Arrival[];
   /** Of earlier rounds. Each is kept until its party has read it, so that a slow party misses nothing. */
@@ -33,7 +42,7 @@ interface Rounds {
 }
 
 interface Party {
-  readonly parties: number;
+  readonly parties: BarrierOptions['parties'];
   readonly settle: (error?: Error) => void;
   /** Set once its arrival may have been written. */
   isSent: boolean;
@@ -53,7 +62,8 @@ export async function barrier(node: ClusterNode, name: string, options: BarrierO
   checkRunning(node);
   checkName("A barrier's name", name);
   checkOptions("A barrier's options", options, ['parties', 'timeoutMs', 'signal']);
-  checkWhole('parties', options.parties, 1);
+  if (options.parties !== 'members' && !(Number.isSafeInteger(options.parties) && options.parties >= 1))
+    throw invalid("parties must be a whole number, 1 or more, or 'members'.");
   checkWait(options);
   const barriers = barriersOf(node);
   sessionIn(node).account('recipe').admit();
@@ -92,8 +102,7 @@ class Barrier {
     const heapBytes = PARTY_BYTES + (this.#parties.size === 0 ? BARRIER_BYTES : 0);
     this.#parties.set(id, party);
     this.#register.poke();
-    const unmet = (): string =>
-      `${this.#register.state?.waiting.length ?? 0} of ${party.parties} parties at the barrier ${quote(this.name)}`;
+    const unmet = (): string => this.#describeRound(party);
     try {
       await bounded(node, verdict, options, unmet, ['recipe', heapBytes]);
     } catch (error) {
@@ -112,6 +121,18 @@ class Barrier {
     }
   }
 
+  #describeRound({ parties }: Party): string {
+    const { view } = this.node;
+    const { waiting = [] } = this.#register.state ?? {};
+    const place = `at the barrier ${quote(this.name)}`;
+    if (parties !== 'members') return `${waiting.length} of ${parties} parties ${place}`;
+    if (!view) return `not all members ${place}`;
+    const arrived = new Set(waiting.map(([incarnation]) => nameOf(incarnation)));
+    const absent = applicationsIn(view).flatMap(({ name }) => (arrived.has(name) ? [] : name));
+    const more = absent.length > NAMED_MEMBERS ? ` and ${absent.length - NAMED_MEMBERS} more` : '';
+    return `${arrived.size} of ${arrived.size + absent.length} members ${place}, without ${absent.slice(0, NAMED_MEMBERS).join(', ')}${more},`;
+  }
+
   #revise(rounds: Rounds | undefined, view: View, own: IncarnationId): Rounds | undefined {
     const isLive = ([incarnation, id]: readonly [...Arrival, ...unknown[]]): boolean =>
       incarnation === own ? this.#parties.has(id) : !isGone(incarnation, view);
@@ -127,19 +148,26 @@ class Barrier {
     const culprit = waiting.find(
       (arrival) => !isLive(arrival) || (arrival[0] === own && this.#parties.get(arrival[1])?.isQuitting),
     );
-    this.#spellsBreak = culprit !== undefined && !this.#isShortOfRoom;
-    if (culprit && this.#spellsBreak) endRound(['broken', nameOf(culprit[0])]);
-    else if (culprit) waiting = [];
+    const members = typeof parties === 'string' && waiting.length > 0 ? compareMembers(parties, view) : 'same';
+    const isBroken = culprit !== undefined || members === 'changed';
+    this.#spellsBreak = isBroken && !this.#isShortOfRoom;
+    if (this.#spellsBreak) endRound(culprit ? ['broken', nameOf(culprit[0])] : ['members changed']);
+    else if (isBroken) waiting = [];
     for (const [id, party] of this.#parties) {
       if (known.has(id)) continue;
       if (party.hasArrived || party.isQuitting) {
         this.#settle(id, ['broken', undefined]);
         continue;
       }
+      const isOfMembers = party.parties === 'members';
+      if (waiting.length === 0) parties = isOfMembers ? memberRoundIn(view) : party.parties;
+      const fits = isOfMembers ? typeof parties === 'string' : party.parties === parties;
+      // A member counts once, so its further calls wait here for later rounds.
+      const mustWait = (members === 'unknown' && !isBroken) || waiting.some(([incarnation]) => incarnation === own);
+      if (isOfMembers && fits && mustWait) continue;
       party.isSent = true;
-      if (waiting.length === 0) parties = party.parties;
-      if (party.parties !== parties) verdicts.push([own, id, ['mismatch', parties]]);
-      else if (waiting.push([own, id]) === parties) endRound(['open']);
+      if (!fits) verdicts.push([own, id, ['mismatch', parties]]);
+      else if (waiting.push([own, id]) === (isOfMembers ? applicationsIn(view).length : parties)) endRound(['open']);
     }
     return waiting.length + verdicts.length === 0 ? undefined : { parties, waiting, verdicts };
   }
@@ -179,10 +207,12 @@ class Barrier {
           'BARRIER_BROKEN',
           `The barrier ${quote(this.name)} broke: a party${verdict[1] ? ` on ${verdict[1]}` : ''} failed or gave up.`,
         );
-      case 'mismatch':
-        return invalid(
-          `Others wait at the barrier ${quote(this.name)} for ${verdict[1]} parties. Give all the same number.`,
-        );
+      case 'members changed':
+        return new ClusterError('BARRIER_BROKEN', `The barrier ${quote(this.name)} broke: a member came or went.`);
+      case 'mismatch': {
+        const awaited = typeof verdict[1] === 'string' ? 'all members' : `${verdict[1]} parties`;
+        return invalid(`Others wait at the barrier ${quote(this.name)} for ${awaited}. Give all the same parties.`);
+      }
     }
   }
 

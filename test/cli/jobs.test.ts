@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { elect, ownerOf, schedule, shards } from '../../src/index.js';
+import { barrier, elect, ownerOf, schedule, shards } from '../../src/index.js';
 import { formed, voters } from '../runtime/loopback.js';
 import { HOSTILE, HOSTILE_AS_TEXT, jsonOf, saclmAt } from './saclm.js';
 
@@ -42,7 +42,7 @@ test('jobs lists schedules, leaders and shards, without joining', async () => {
   expect(a.view.number).toBe(view);
 });
 
-test('an agent and a run own no keys', async () => {
+test('an agent and a run own no keys, and no barrier waits for them', async () => {
   const nodes = await voters(['a']);
   const [a] = await formed(nodes);
   saclmAt(nodes)('agent', '--name', 'agent', '--satellite', '--meta', 'zone=east');
@@ -50,4 +50,5 @@ test('an agent and a run own no keys', async () => {
   await expect.poll(() => a.view.members).toHaveLength(3);
   expect(a.view.members.find(({ name }) => name === 'agent').meta).toEqual({ zone: 'east' });
   expect(new Set(Array.from({ length: 100 }, (_, key) => ownerOf(a, String(key)).name))).toEqual(new Set(['a']));
+  await barrier(a, 'gate', { parties: 'members' });
 });

@@ -1,4 +1,4 @@
-import { expect, test } from 'vitest';
+import { describe, expect, test } from 'vitest';
 import { barrier } from '../../src/index.js';
 import { simulate } from '../../src/testing/index.js';
 
@@ -147,3 +147,37 @@ test('a node that leaves ends its own wait with CLOSED', () =>
     await b.leave();
     expect(await Promise.all(waiting)).toEqual(['BARRIER_BROKEN', 'CLOSED']);
   }));
+
+describe('a barrier of all members', () => {
+  const ALL = { parties: 'members' };
+
+  test('takes one call from each, and keeps a second for the next round', () =>
+    simulate({ satellites: ['s'] }, async (sim, { a, b, c, s }) => {
+      const opened = [];
+      for (const node of [a, a, b, c]) void arrive(node, ALL).then((how) => opened.push(`${node.name} ${how}`));
+      await sim.advance(1000);
+      await expect(barrier(s, 'gate', { parties: 4 })).rejects.toThrow('for all members');
+      expect(opened).toEqual([]);
+      await barrier(s, 'gate', ALL);
+      await sim.advance(100);
+      expect(opened.sort()).toEqual(['a open', 'b open', 'c open']);
+      await expect(barrier(b, 'gate', { ...ALL, timeoutMs: 200 })).rejects.toThrow(/2 of 4 members .* without c, s,/);
+      await sim.advance(100);
+      expect([opened[3], await a.store.list('saclm/')]).toEqual(['a BARRIER_BROKEN', []]);
+    }));
+
+  test.each(['fails', 'joins', 'is replaced'])('breaks when a member that has not arrived %s', (how) =>
+    simulate({ satellites: ['s'] }, async (sim, { a, b, c, s }) => {
+      if (how === 'joins') await s.leave();
+      await sim.advance(100);
+      const waiting = [a, b].map((node) => arrive(node, ALL));
+      await sim.advance(100);
+      sim.machine(s).crash();
+      const next = how === 'fails' ? [] : [await sim.machine(s).restart()];
+      expect(await Promise.all(waiting)).toEqual(['BARRIER_BROKEN', 'BARRIER_BROKEN']);
+      await Promise.all(next.map((node) => node.ready()));
+      await sim.advance(100);
+      await Promise.all([a, b, c, ...next].map((node) => barrier(node, 'gate', ALL)));
+    }),
+  );
+});

@@ -1,4 +1,5 @@
 // Nodes meet at a fresh barrier in each period. Nobody passes too soon, and those that stay members share one outcome.
+// A barrier of all members lets nobody pass while a member has not arrived.
 import { barrier, ClusterError } from '../../../src/index.js';
 import type { Actor, Workload } from '../workload.js';
 
@@ -14,7 +15,33 @@ export default {
   begin(run) {
     const { chance, leaseMs, sim } = run;
     const meetings = new Map<number, Meeting>();
+    const arrivedAt = new Map<number, Set<string>>();
+    const isOfMembers = chance.happens(0.4);
     let settles = 0;
+
+    async function meetAll({ name, node }: Actor, period: number): Promise<void> {
+      const arrived = arrivedAt.get(period) ?? new Set();
+      if (arrived.has(name)) return;
+      arrivedAt.set(period, arrived.add(name));
+      const before = node.view;
+      try {
+        await barrier(node, `all ${period}`, { parties: 'members', timeoutMs: leaseMs * chance.spread(0.5, 2) });
+      } catch (error) {
+        return void codeOf(error);
+      }
+      run.count('barrier: passed by all members');
+      const { generation, members = [] } = node.view ?? {};
+      if (generation !== before?.generation) return;
+      const absent = members.find((member) => member.since <= before.number && !arrived.has(member.name));
+      run.check(!absent, 'barrier', () => `${name} passed ${period} without ${absent?.name}`);
+    }
+
+    function codeOf(error: unknown): string {
+      if (!(error instanceof ClusterError && ['TIMEOUT', 'BARRIER_BROKEN', 'OUTCOME_UNKNOWN'].includes(error.code)))
+        throw error;
+      run.count(`barrier: ${error.code}`);
+      return error.code;
+    }
 
     async function meet({ name, node }: Actor, period: number): Promise<void> {
       const meeting = meetings.get(period) ?? {
@@ -40,10 +67,7 @@ export default {
           () => `${name} passed ${period} with ${meeting.arrivals} of ${parties}`,
         );
       } catch (error) {
-        if (!(error instanceof ClusterError && ['TIMEOUT', 'BARRIER_BROKEN', 'OUTCOME_UNKNOWN'].includes(error.code)))
-          throw error;
-        run.count(`barrier: ${error.code}`);
-        if (error.code !== 'OUTCOME_UNKNOWN' && !hasLeft && node.isMember) meeting.breaks++;
+        if (codeOf(error) !== 'OUTCOME_UNKNOWN' && !hasLeft && node.isMember) meeting.breaks++;
       }
       node.off('left', onLeft);
       run.check(
@@ -57,7 +81,7 @@ export default {
       async drive(actor) {
         while (!run.calm) {
           await actor.sleep(leaseMs * chance.spread(0.1, 1));
-          await meet(actor, Math.floor(sim.nowMs / (2 * leaseMs)));
+          await (isOfMembers ? meetAll : meet)(actor, Math.floor(sim.nowMs / (2 * leaseMs)));
         }
       },
       async settle(actors) {
