@@ -80,7 +80,14 @@ export type { Replicated, ReplicatedOptions } from './recipes/replicated/types.j
 export { federate } from './recipes/federation/federate.js';
 export type { FederatedCluster, FederateOptions, Federation } from './recipes/federation/types.js';
 export { resourceGroup } from './recipes/resource-group/resource-group.js';
-export type { Resource, ResourceGroup, ResourceGroupOptions } from './recipes/resource-group/types.js';
+export { controlResourceGroup } from './recipes/resource-group/control.js';
+export type {
+  Resource,
+  ResourceGroup,
+  ResourceGroupControl,
+  ResourceGroupOptions,
+} from './recipes/resource-group/types.js';
+export type { ResourceGroupStatus, ResourceState, ResourceStatus } from './recipes/resource-group/status-types.js';
 
 export {
   SA_TRACK_CURRENT,

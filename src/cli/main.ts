@@ -11,6 +11,7 @@ import { addDoctor } from './commands/doctor.js';
 import { addJobs } from './commands/jobs.js';
 import { addKeygen } from './commands/keygen.js';
 import { addLocks } from './commands/locks.js';
+import { addResources } from './commands/resources.js';
 import { addRun } from './commands/run.js';
 import { addStatus } from './commands/status.js';
 import { addWatch } from './commands/watch.js';
@@ -36,6 +37,7 @@ for (const add of [
   addStatus,
   addLocks,
   addJobs,
+  addResources,
   addWatch,
   addAdmin,
   addRun,

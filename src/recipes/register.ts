@@ -26,6 +26,8 @@ export interface Reviser<State> {
 export class Register<State> {
   /** Whether `state` is the newest that this node knows of, and needs no revision. */
   isSettled = false;
+  /** Whether the key has been read in this incarnation. */
+  isRead = false;
   #entry: Entry | undefined;
   #isStale = true;
   #isDue = true;
@@ -86,6 +88,7 @@ export class Register<State> {
     this.#incarnation.abort();
     this.#incarnation = within(this.#lifetime.signal);
     this.#entry = undefined;
+    this.isRead = false;
     this.#isStale = true;
   }
 
@@ -147,6 +150,7 @@ export class Register<State> {
   #adopt(entry: Entry | undefined, signal: AbortSignal): void {
     signal.throwIfAborted();
     this.#entry = entry;
+    this.isRead = true;
     this.reviser.onChange();
   }
 }

@@ -1,7 +1,7 @@
 import { ClusterError } from '../node/base/errors.js';
 import { quote } from '../node/base/quote.js';
 
-/** The version of what schedules, `once`, shards and replicated objects keep in the store. */
+/** The version of what the recipes keep in the store. */
 export const FORMAT = 1;
 
 export interface Stored {

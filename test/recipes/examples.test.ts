@@ -16,13 +16,21 @@ const EXPECTED = {
   Leases: { compactOneSegment: 5 },
   elect: { 'leader:': 3, runDueJobs: 2 },
   barrier: { 'all shards are loaded': 3 },
+  'A barrier of all members': { 'every member has loaded': 3 },
   'Failure groups': { 'transfer abandoned': 3 },
   serviceGroup: { 'serving with': 3, 'cache.resume': expect.any(Number) },
-  resourceGroup: { 'volume.mount': 1, 'web.listen': 1, 'web.isHealthy': 1 },
   rateLimiter: { 'calling the API': 3, 'no room for a batch': 3 },
   ownerOf: { 'user 42 is served here': 1 },
+  'Run a group': { 'volume.mount': 1, 'web.listen': 1, 'web.isHealthy': 1 },
+  'Delay a failback': { 'web.listen': 1 },
+  'Take a group offline': { offline: 1, 'web is online': 1 },
+  'Make sure that a resource runs nowhere else': { 'volume.mount': 1, 'volume.isMountedHere': expect.any(Number) },
 };
-const EXAMPLES = [...examplesIn('guides/leases.md'), ...examplesIn('guides/recipes.md')];
+const EXAMPLES = [
+  ...examplesIn('guides/leases.md'),
+  ...examplesIn('guides/recipes.md'),
+  ...examplesIn('guides/resource-groups.md'),
+];
 
 test('every section has its example', () => {
   expect(EXAMPLES.map(([heading]) => heading)).toEqual(Object.keys(EXPECTED));
@@ -32,7 +40,8 @@ test.each(EXAMPLES)('the example of %s does what it says', (heading, code) =>
   simulate({}, async (sim, nodes) => {
     const counts = {};
     const count = (what) => (counts[what] = (counts[what] ?? 0) + 1);
-    const objectNamed = (name) => new Proxy({}, { get: (_, method) => () => count(`${name}.${String(method)}`) });
+    const objectNamed = (name) =>
+      new Proxy({}, { get: (_, method) => () => count(`${name}.${String(method)}`) && method !== 'isMountedHere' });
     const scope = {
       saclm,
       console: { log: count },

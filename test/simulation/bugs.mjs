@@ -193,6 +193,33 @@ export const BUGS = {
     'if (this.claim(claim.id))',
     'if (this.claim(claim.id) && (term.floor === 0 || claim.held === undefined))',
   ]),
+  'a lock that moves lets go of its old range at the grant': bug({ workload: 'lock-modes' }, [
+    'core/services/locks/queue.ts',
+    'const before = this.#unhold(interval.claim);',
+    'const before = this.#unhold(interval.claim.holder);',
+  ]),
+
+  // Resource groups, barriers and failure groups
+  'offline does not wait for the owner': bug(
+    { workload: 'resource-group' },
+    ['recipes/resource-group/status.ts', "phase === 'probing' || phase === 'running'", "phase === 'probing'"],
+    ['recipes/resource-group/status.ts', 'busy.length > 0 || upOn', 'busy.length > 0'],
+  ),
+  'a group starts before every probe has answered': bug({ workload: 'resource-group' }, [
+    'recipes/resource-group/resource-group.ts',
+    'inquiry.silent.length + inquiry.withStrays.length',
+    'inquiry.withStrays.length',
+  ]),
+  'a barrier counts the arrival of a member that has gone': bug({ workload: 'barrier' }, [
+    'recipes/barrier.ts',
+    "const isBroken = culprit !== undefined || members === 'changed';",
+    "const isBroken = culprit !== undefined && typeof parties === 'number';",
+  ]),
+  'a failure group is made without asking its nodes': bug({ workload: 'failure-groups' }, [
+    'recipes/failure-groups.ts',
+    'await this.#reach(names, options);',
+    '',
+  ]),
 
   // Replicated objects
   'a write in doubt is applied again': bug({ workload: 'replicated' }, [

@@ -19,7 +19,9 @@ import { parseOptions, type Settings } from '../../node/options/options.js';
 import { sessionOf } from '../../node/base/session.js';
 import { launch } from '../../start-node.js';
 import type { ClusterOptions } from './cluster-options.js';
+import type { GroupOverview } from './group-overview.js';
 import { jobsOf } from './jobs.js';
+import { groupsOf } from './resource-groups.js';
 
 export const CONTACT_TIMEOUT_MS = 3000;
 /** How long the first answer waits for those of the other voters. */
@@ -78,6 +80,10 @@ export class Observer {
 
   inspectJobs(timeoutMs: number): Promise<JobsOverview> {
     return jobsOf(this, timeoutMs);
+  }
+
+  inspectGroups(timeoutMs: number): Promise<GroupOverview[]> {
+    return groupsOf(this, timeoutMs);
   }
 
   /** Whether all voters have answered, and all is well among them. */

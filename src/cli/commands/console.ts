@@ -2,9 +2,11 @@ import type { Command } from 'commander';
 import { joinAddress } from '../../core/base/address.js';
 import { isLoopback } from '../../node/options/address.js';
 import { commaSeparated, visitorOptionsOf, wholeNumber } from '../cluster/cluster-options.js';
+import { JOIN_TIMEOUT_MS } from '../cluster/command-node.js';
 import { ConsoleBackend } from '../console/backend.js';
 import { serveConsole, type Listening } from '../console/server.js';
 import { Observer } from '../cluster/observer.js';
+import { onFreePorts, ORDER_WAIT_MS, orderGroup } from '../cluster/resource-groups.js';
 import { untilStopped } from '../io/signals.js';
 import { print, remark } from '../io/terminal.js';
 import { examples } from './usage.js';
@@ -14,9 +16,20 @@ export function addConsole(program: Command): void {
     .description('serve a live web page of the cluster, from which it can be administered')
     .addHelpText('after', examples('console --config cluster.json --port 7480'))
     .action(async (listening: Listening, command: Command) => {
+      const options = visitorOptionsOf(command);
       // It waits for no answer: a cluster that is down is something to watch, too.
-      const observer = await Observer.start(visitorOptionsOf(command));
-      await showConsole(observer, new ConsoleBackend(observer), listening).finally(() => observer.node.leave());
+      const observer = await Observer.start(options);
+      const stopping = new AbortController();
+      const backend = new ConsoleBackend(observer, undefined, (order) =>
+        orderGroup(onFreePorts(options, observer.settings.bind), order, JOIN_TIMEOUT_MS, {
+          timeoutMs: ORDER_WAIT_MS,
+          signal: stopping.signal,
+        }),
+      );
+      await showConsole(observer, backend, listening).finally(() => {
+        stopping.abort();
+        return observer.node.leave();
+      });
     });
 }
 

@@ -20,15 +20,20 @@ export function addJobs(program: Command): void {
       Observer.visit(visitorOptionsOf(command), flags.timeoutMs, async (observer) => {
         const { quorum, reason } = observer.overview;
         if (!quorum) throw new Error(`There is no quorum, so no job runs. ${reason ?? ''}`);
-        const timeoutMs = Math.max(flags.timeoutMs, LISTING_TIMEOUT_MS);
-        const jobs = await observer.inspectJobs(timeoutMs).catch((cause: unknown) => {
-          if (!(cause instanceof ClusterError && cause.code === 'TIMEOUT')) throw cause;
-          throw new Error(`The coordinator has not listed the jobs in ${timeoutMs} ms. One of release 0.1.0 cannot.`, {
-            cause,
-          });
-        });
+        const jobs = await listOrExplain('jobs', flags.timeoutMs, (timeoutMs) => observer.inspectJobs(timeoutMs));
         if (flags.json) printJson(jobs);
         else if (!printTables(jobTables(jobs))) remark('There are no schedules, leaders or shards.');
       }),
     );
+}
+
+/** Reads from the store, which a coordinator of the first release does not do for an observer. */
+export function listOrExplain<T>(what: string, leastMs: number, list: (timeoutMs: number) => Promise<T>): Promise<T> {
+  const timeoutMs = Math.max(leastMs, LISTING_TIMEOUT_MS);
+  return list(timeoutMs).catch((cause: unknown) => {
+    if (!(cause instanceof ClusterError && cause.code === 'TIMEOUT')) throw cause;
+    throw new Error(`The coordinator has not listed the ${what} in ${timeoutMs} ms. One of release 0.1.0 cannot.`, {
+      cause,
+    });
+  });
 }

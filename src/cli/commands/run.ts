@@ -8,14 +8,13 @@ import { hasCode } from '../../recipes/background.js';
 import { Marks, sweepMarks } from '../../recipes/jobs/marks.js';
 import { clockOf } from '../../recipes/jobs/time.js';
 import { visitorOptionsOf, wholeNumber } from '../cluster/cluster-options.js';
-import { startCommandNode } from '../cluster/command-node.js';
+import { JOIN_TIMEOUT_MS, startCommandNode } from '../cluster/command-node.js';
 import { durationMs } from '../io/duration.js';
 import { messageOf, remark } from '../io/terminal.js';
 import { exitCodeOf, runUnder } from './guarded-command.js';
 import { untilStopped } from '../io/signals.js';
 import { examples, timeoutFlag } from './usage.js';
 
-const JOIN_TIMEOUT_MS = 10_000;
 const GRACE_MS = 5000;
 const HOST_CHARACTERS = 24;
 const HIGHEST_EXIT_CODE = 255;

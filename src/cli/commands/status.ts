@@ -10,11 +10,12 @@ import {
   warningsOf,
   type WarningGroup,
 } from '../cluster/health.js';
+import type { GroupOverview } from '../cluster/group-overview.js';
 import { describeOperation } from '../cluster/operations.js';
 import { Observer } from '../cluster/observer.js';
 import { counted, firstOf } from '../io/quantities.js';
 import { inCommandWords, print, printJson, printTable } from '../io/terminal.js';
-import { jobTables, printTables, semaphoreTable } from './tables.js';
+import { groupTables, jobTables, printTables, semaphoreTable } from './tables.js';
 import { examples, timeoutFlag, type LookingFlags } from './usage.js';
 
 /** Of one warning. The JSON has them all. */
@@ -24,6 +25,7 @@ const SHOWN = { messages: 3, nodes: 3 };
 interface Work {
   readonly locks: { readonly counts: LockCounts; readonly semaphores: readonly SemaphoreOverview[] } | null;
   readonly jobs: JobsOverview | null;
+  readonly groups: readonly GroupOverview[] | null;
 }
 
 export function addStatus(program: Command): void {
@@ -51,18 +53,30 @@ export function addStatus(program: Command): void {
 
 /** A holder that is paused holds up the count, and that is just when the rest of the status is wanted. */
 async function workOf(observer: Observer, timeoutMs: number): Promise<Work> {
-  if (observer.overview.coordinator === null) return { locks: null, jobs: null };
-  const [locks, jobs] = await Promise.all([
+  if (observer.overview.coordinator === null) return { locks: null, jobs: null, groups: null };
+  const [locks, { jobs, groups }] = await Promise.all([
     observer.inspectLocks({}, timeoutMs).catch(() => null),
-    observer.inspectJobs(timeoutMs).catch(() => null),
+    listingsOf(observer, timeoutMs),
     observer.hearSatellites(),
   ]);
-  return { locks, jobs };
+  return { locks, jobs, groups };
 }
 
-function fieldsOf({ locks, jobs }: Work): object {
+async function listingsOf(observer: Observer, timeoutMs: number): Promise<Omit<Work, 'locks'>> {
+  const jobs = await observer.inspectJobs(timeoutMs).catch(() => null);
+  return { jobs, groups: jobs && (await observer.inspectGroups(timeoutMs).catch(() => null)) };
+}
+
+function fieldsOf({ locks, jobs, groups }: Work): object {
   const { schedules = null, leaders = null, shards = null } = jobs ?? {};
-  return { locks: locks?.counts ?? null, semaphores: locks?.semaphores ?? null, schedules, leaders, shards };
+  return {
+    locks: locks?.counts ?? null,
+    semaphores: locks?.semaphores ?? null,
+    schedules,
+    leaders,
+    shards,
+    resourceGroups: groups,
+  };
 }
 
 function showStanding(overview: Overview, { locks }: Work): void {
@@ -130,8 +144,12 @@ function describeWarnings({ code, messages }: WarningGroup): string[] {
   ];
 }
 
-function showWork({ coordinator }: Overview, { locks, jobs }: Work, timeoutMs: number): void {
-  const tables = [...(jobs ? jobTables(jobs) : []), semaphoreTable(locks?.semaphores ?? [])];
+function showWork({ coordinator }: Overview, { locks, jobs, groups }: Work, timeoutMs: number): void {
+  const tables = [
+    ...(jobs ? jobTables(jobs) : []),
+    ...groupTables(groups ?? []),
+    semaphoreTable(locks?.semaphores ?? []),
+  ];
   if (tables.some(({ rows }) => rows.length > 0)) print();
   printTables(tables);
   if (coordinator === null || (locks && jobs)) return;

@@ -1,8 +1,11 @@
 // The tables that several commands print.
 import type { JobsOverview, SemaphoreOverview } from '../../node/inspect/types.js';
+import { notesOn, type GroupOverview } from '../cluster/group-overview.js';
 import { semaphoreLineOf, type LockLine } from '../cluster/lock-lines.js';
-import { timeSpan } from '../io/quantities.js';
+import { firstOf, timeSpan } from '../io/quantities.js';
 import { print, printTable } from '../io/terminal.js';
+
+const NAMED_CANDIDATES = 5;
 
 export interface Table {
   readonly heading: readonly string[];
@@ -38,6 +41,27 @@ const CLAIMS = ['HOLDER', 'WAITING', 'HELD FOR'];
 
 function claimsOf({ holders, queue, heldForMs }: LockLine): string[] {
   return [holders.join(', ') || '-', queue.join(', ') || '-', heldForMs === null ? '-' : timeSpan(heldForMs)];
+}
+
+export function groupTables(groups: readonly GroupOverview[]): Table[] {
+  return [
+    {
+      heading: ['RESOURCE GROUP', 'STATE', 'OWNER', 'CANDIDATES', 'NOTES'],
+      rows: groups.map((group) => [
+        group.name,
+        group.state,
+        group.owner ?? '-',
+        firstOf(group.candidates, NAMED_CANDIDATES) || '-',
+        notesOn(group).join(' '),
+      ]),
+    },
+    {
+      heading: ['RESOURCE', 'GROUP', 'STATE', 'ON'],
+      rows: groups.flatMap((group) =>
+        group.resources.map(({ name, state, node }) => [name, group.name, state, node ?? '-']),
+      ),
+    },
+  ];
 }
 
 export function jobTables({ schedules, leaders, shards }: JobsOverview): Table[] {

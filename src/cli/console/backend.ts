@@ -1,5 +1,6 @@
 import * as v from 'valibot';
 import type { JobsOverview } from '../../node/inspect/types.js';
+import { GROUP_ACTIONS, type GroupOrder, type GroupOverview } from '../cluster/group-overview.js';
 import { CONTACT_TIMEOUT_MS, type Observer } from '../cluster/observer.js';
 import { inCommandWords, messageOf } from '../io/terminal.js';
 import { LockListing, SHOWN_LOCKS } from './lock-listing.js';
@@ -32,6 +33,9 @@ const querySchema = v.object({
   hidden: v.optional(v.string()),
 });
 const orderSchema = v.object({ action: v.picklist([...OPERATIONS, ...FAULTS]), nodes: v.array(v.string()) });
+const groupOrderSchema = v.object({ action: v.picklist(GROUP_ACTIONS), group: v.string(), to: v.optional(v.string()) });
+/** Each has a node of its own. */
+const OPEN_GROUP_ORDERS = 8;
 
 /** A cluster that the console may break. */
 export interface Playground {
@@ -44,11 +48,14 @@ export class ConsoleBackend {
   readonly #history: Event[] = [];
   readonly #locks: RepeatedQuery<LockListing>;
   readonly #jobs: RepeatedQuery<JobsOverview>;
+  readonly #groups: RepeatedQuery<GroupOverview[]>;
+  #openGroupOrders = 0;
   #startsUntilMs: number;
 
   constructor(
     private readonly observer: Observer,
     private readonly playground?: Playground,
+    private readonly orderGroup?: (order: GroupOrder) => Promise<void>,
   ) {
     const { clock } = observer.node;
     this.#startsUntilMs = clock.nowMs() + (playground ? DEMO_START_MS : CONTACT_TIMEOUT_MS);
@@ -60,6 +67,11 @@ export class ConsoleBackend {
     this.#jobs = new RepeatedQuery(
       clock,
       () => observer.inspectJobs(QUERY_TIMEOUT_MS),
+      () => JOBS_REST_MS,
+    );
+    this.#groups = new RepeatedQuery(
+      clock,
+      () => observer.inspectGroups(QUERY_TIMEOUT_MS),
       () => JOBS_REST_MS,
     );
     observer.follow(
@@ -74,7 +86,7 @@ export class ConsoleBackend {
     const query: SceneQuery = v.parse(querySchema, parameters);
     const { overview } = this.observer;
     const isLed = overview.coordinator !== null;
-    for (const repeated of [this.#locks, this.#jobs]) {
+    for (const repeated of [this.#locks, this.#jobs, this.#groups]) {
       if (!overview.quorum) repeated.forget();
       else if (isLed && query.hidden === undefined) repeated.refresh();
     }
@@ -87,6 +99,7 @@ export class ConsoleBackend {
       locks:
         listing && query.hidden === undefined && (isFresh || listing.size > SHOWN_LOCKS) ? listing.show(query) : null,
       jobs: this.#jobs.answer ?? null,
+      groups: this.#groups.answer ?? null,
       history: this.#history,
       damage: this.playground?.damage ?? null,
     };
@@ -99,8 +112,12 @@ export class ConsoleBackend {
 
   /** Throws if the order makes no sense. An operation may take any time, so its outcome goes to the history. */
   obey(body: unknown): void {
+    if (v.is(groupOrderSchema, body)) return this.#steer(body);
     const parsed = v.safeParse(orderSchema, body);
-    if (!parsed.success) throw new Error('An order looks like { "action": "evict", "nodes": ["b"] }.');
+    if (!parsed.success)
+      throw new Error(
+        'An order looks like { "action": "evict", "nodes": ["b"] } or { "action": "offline", "group": "shop" }.',
+      );
     const { action, nodes } = parsed.output satisfies Order;
     const wanted = action === 'recover' || action === 'heal' ? 0 : action === 'cut' || action === 'mend' ? 2 : 1;
     if (nodes.length !== wanted) throw new Error(`${action} takes ${wanted} node(s).`);
@@ -112,8 +129,23 @@ export class ConsoleBackend {
       return this.note('order', order);
     }
     const { admin } = this.observer.node;
+    void this.#follow(order, action === 'recover' ? admin.recover() : admin[action](nodes[0] ?? ''));
+  }
+
+  #steer({ action, group, to }: GroupOrder): void {
+    if (!this.orderGroup) throw new Error('The demo has no resource groups.');
+    if ((action === 'move') !== (to !== undefined))
+      throw new Error('A move, and no other order, names a node in "to".');
+    if (this.#openGroupOrders >= OPEN_GROUP_ORDERS)
+      throw new Error('Too many orders are under way. Wait for one to end.');
+    this.#openGroupOrders++;
+    const order = `${action} ${group}${to === undefined ? '' : ` to ${to}`}`;
+    void this.#follow(order, this.orderGroup({ action, group, to })).then(() => this.#openGroupOrders--);
+  }
+
+  #follow(order: string, outcome: Promise<void>): Promise<void> {
     this.note('order', order);
-    (action === 'recover' ? admin.recover() : admin[action](nodes[0] ?? '')).then(
+    return outcome.then(
       () => this.note('order', `${order}: done`),
       (error: unknown) => this.note('refusal', `${order}: ${messageOf(error)}`),
     );

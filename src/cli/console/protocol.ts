@@ -1,10 +1,11 @@
 // What the console's page and its server say to each other.
 import type { Happening, JobsOverview, LockCounts, Overview } from '../../node/inspect/types.js';
+import type { GroupOverview } from '../cluster/group-overview.js';
 
 export const OPERATIONS = ['evict', 'shutdown', 'lock', 'unlock', 'remove', 'add', 'recover'] as const;
 export const FAULTS = ['cut', 'mend', 'isolate', 'freeze', 'thaw', 'kill', 'restart', 'heal'] as const;
 
-/** The body of a POST. `recover` and `heal` name no node, and `cut` and `mend` two. */
+/** The body of a POST, unless that is a `GroupOrder`. `recover` and `heal` name no node, and `cut` and `mend` two. */
 export interface Order {
   readonly action: (typeof OPERATIONS)[number] | (typeof FAULTS)[number];
   readonly nodes: readonly string[];
@@ -64,6 +65,8 @@ export interface Scene {
   readonly locks: ShownLocks | null;
   /** Null while the coordinator does not answer. */
   readonly jobs: JobsOverview | null;
+  /** Null while the coordinator does not answer. */
+  readonly groups: readonly GroupOverview[] | null;
   /** Newest first. */
   readonly history: readonly Event[];
   /** Null unless this is the demo. */

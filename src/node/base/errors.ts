@@ -29,6 +29,7 @@ export type ClusterErrorCode =
   | 'DUPLICATE_NODE'
   | 'DATA_MAY_BE_LOST'
   | 'MOVE_FAILED'
+  | 'ORDER_FAILED'
   | 'NETWORK_DOWN'
   | 'PATH_DEGRADED'
   | 'ADVERTISE_UNREACHABLE'

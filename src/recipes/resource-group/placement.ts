@@ -1,6 +1,8 @@
 import type { View } from '../../node/base/types.js';
 import { isGone, nameOf, type IncarnationId } from '../incarnation-ids.js';
 
+export const PLACEMENTS = 'saclm/resources/';
+
 /** Each node states its own preference, so nodes whose options differ still agree on the owner. */
 export interface Offer {
   /** The incarnation that offers. This name is part of the stored value. */
@@ -8,6 +10,13 @@ export interface Offer {
   /** Lower is better. */
   readonly rank: number;
   readonly failback: boolean;
+  /** Absent from the offers of release 0.1.0. */
+  readonly format?: number;
+}
+
+/** Whether the node heeds an order to be offline, and reports its resources. */
+export function knowsOrders({ format }: Offer): boolean {
+  return format !== undefined;
 }
 
 /** Where a group should run. Only the lock decides where it may. */
@@ -21,20 +30,27 @@ export interface Placement {
 
 /** What one node has to say. */
 export interface Wishes {
-  readonly seat: IncarnationId;
+  readonly seat: IncarnationId | undefined;
   readonly offer: Offer | undefined;
   readonly isUp: boolean;
   readonly moveTo: string | undefined;
+  readonly isOffline: boolean;
 }
 
+/** Nodes of release 0.1.0 must leave its result as it is, or the two kinds would overwrite each other for ever. */
 export function place(placement: Placement | undefined, view: View, own: Wishes): Placement | undefined {
-  const offers = placement?.offers.filter(({ seat }) => (seat === own.seat ? own.offer : !isGone(seat, view))) ?? [];
-  if (own.offer && !offers.some(({ seat }) => seat === own.seat)) offers.push(own.offer);
+  const live = placement?.offers.filter(({ seat }) => seat === own.seat || !isGone(seat, view)) ?? [];
+  // An offline group is drawn away from the nodes that would run it regardless.
+  const outbids = own.isOffline && !live.every(knowsOrders);
+  const offer = own.offer && outbids ? { ...own.offer, rank: -1, failback: true } : own.offer;
+  const offers = live.flatMap((other) => (other.seat === own.seat ? (offer ?? []) : other));
+  if (offer && !offers.includes(offer)) offers.push(offer);
   const [best] = offers.toSorted((one, other) => one.rank - other.rank);
   if (!best) return undefined;
 
   const present = offers.find(({ seat }) => seat === placement?.owner);
-  const pinned = offers.find(({ seat }) => nameOf(seat) === own.moveTo) ?? (placement?.isPinned ? present : undefined);
+  const keepsPin = placement?.isPinned && present && (!outbids || knowsOrders(present));
+  const pinned = offers.find(({ seat }) => nameOf(seat) === own.moveTo) ?? (keepsPin ? present : undefined);
   const stays = present && !(best.failback && best.rank < present.rank);
   const owner = pinned ?? (stays ? present : best);
   const isUp = owner === present && (owner.seat === own.seat ? own.isUp : placement?.isUp === true);

@@ -2,7 +2,8 @@ import { checkFunction, checkNames, checkOptions, checkPositive, checkWhole, inv
 import type { Resource, ResourceGroupOptions } from './types.js';
 import { shorten } from '../../node/base/quote.js';
 
-export interface Policy extends Required<Omit<ResourceGroupOptions, 'resources'>> {
+export interface Policy extends Required<Omit<ResourceGroupOptions, 'resources' | 'failbackWhen'>> {
+  readonly failbackWhen: ResourceGroupOptions['failbackWhen'];
   /** Each after those that it depends on. */
   readonly resources: ReadonlyMap<string, Resource>;
 }
@@ -13,6 +14,8 @@ export function policyOf(options: ResourceGroupOptions): Policy {
     'resources',
     'preferredOwners',
     'failback',
+    'failbackDelayMs',
+    'failbackWhen',
     'maxRestarts',
     ...spans,
   ]);
@@ -20,6 +23,8 @@ export function policyOf(options: ResourceGroupOptions): Policy {
     resources: inStartingOrder(options.resources),
     preferredOwners: options.preferredOwners ?? [],
     failback: options.failback ?? false,
+    failbackDelayMs: options.failbackDelayMs ?? 0,
+    failbackWhen: options.failbackWhen,
     maxRestarts: options.maxRestarts ?? 3,
     restartWindowMs: options.restartWindowMs ?? 60_000,
     restMs: options.restMs ?? 10_000,
@@ -28,6 +33,11 @@ export function policyOf(options: ResourceGroupOptions): Policy {
   };
   checkNames('preferredOwners', policy.preferredOwners);
   if (typeof policy.failback !== 'boolean') throw invalid('failback must be true or false.');
+  if (!Number.isFinite(policy.failbackDelayMs) || policy.failbackDelayMs < 0)
+    throw invalid('failbackDelayMs must be a finite number of milliseconds, 0 or more.');
+  if (policy.failbackWhen !== undefined) checkFunction('failbackWhen', policy.failbackWhen);
+  if (!policy.failback && (policy.failbackDelayMs > 0 || policy.failbackWhen))
+    throw invalid('failbackDelayMs and failbackWhen say when to fail back, and so need failback: true.');
   checkWhole('maxRestarts', policy.maxRestarts, 0);
   for (const span of spans) checkPositive(span, policy[span]);
   return policy;
@@ -46,10 +56,11 @@ function inStartingOrder(resources: unknown): Map<string, Resource> {
       throw invalid(
         `${shorten(path.at(-1) ?? '')} depends on ${shorten(name)}, which is not a resource of this group.`,
       );
-    const { start, stop, monitor, dependsOn = [] } = (given.get(name) ?? {}) as Record<string, unknown>;
+    const { start, stop, monitor, probe, dependsOn = [] } = (given.get(name) ?? {}) as Record<string, unknown>;
     checkFunction(`The start of ${shorten(name)}`, start);
     checkFunction(`The stop of ${shorten(name)}`, stop);
     if (monitor !== undefined) checkFunction(`The monitor of ${shorten(name)}`, monitor);
+    if (probe !== undefined) checkFunction(`The probe of ${shorten(name)}`, probe);
     checkNames(`The dependsOn of ${shorten(name)}`, dependsOn);
     for (const needed of dependsOn as string[]) visit(needed, [...path, name]);
     ordered.set(name, given.get(name) as Resource);

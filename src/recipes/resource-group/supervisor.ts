@@ -4,13 +4,20 @@ import { sessionIn } from '../arguments.js';
 import { attempt, pause, retryDelayMs, within } from '../background.js';
 import { bounded } from '../waiting.js';
 import type { Policy } from './policy.js';
+import type { ResourceState } from './status-types.js';
 import { quote, shorten } from '../../node/base/quote.js';
+
+export function describeCallback(callback: string, resource: string, group: string): string {
+  return `The ${callback} of ${shorten(resource)} in ${quote(group)}`;
+}
 
 /** Keeps a group's resources up on this node, for one holding of its lock. */
 export class Supervisor {
   /** The resources that need a `stop`, each with the controller of its signal. */
   readonly #started = new Map<string, AbortController>();
   #failuresAtMs: number[] = [];
+  /** The resource that shows as failed until it is started again. */
+  #failed: string | undefined;
 
   constructor(
     private readonly node: ClusterNode,
@@ -19,6 +26,7 @@ export class Supervisor {
     private readonly lock: Lock,
     /** Aborts when the group must go. */
     private readonly signal: AbortSignal,
+    private readonly show: (resource: string, state: ResourceState) => void,
   ) {}
 
   /** Ends with everything stopped. False if it gave up because of failures. */
@@ -32,6 +40,7 @@ export class Supervisor {
         setUp(false);
       }
       if (failed === undefined || !this.#mayRun()) break;
+      this.show((this.#failed = failed), 'failed');
       isHealthy = this.#mayRestart();
       if (!isHealthy) break;
       await this.#stop(this.#withDependents(failed));
@@ -56,6 +65,8 @@ export class Supervisor {
     const { node, lock, policy } = this;
     for (const [name, resource] of policy.resources) {
       if (this.#started.has(name) || !this.#mayRun()) continue;
+      if (name === this.#failed) this.#failed = undefined;
+      this.show(name, 'online-pending');
       const running = within(this.signal);
       const term = { signal: running.signal, token: lock.token };
       const starting = attempt(node, this.#describe('start', name), () => resource.start(term), this.signal);
@@ -66,6 +77,7 @@ export class Supervisor {
       if (await starting) this.#started.set(name, running);
       else running.abort();
       if (running.signal.aborted) return name;
+      this.show(name, 'online');
     }
     return undefined;
   }
@@ -107,7 +119,10 @@ export class Supervisor {
         const running = this.#started.get(name);
         if (!running) continue;
         running.abort();
-        if (await attempt(node, this.#describe('stop', name), () => resource.stop())) this.#started.delete(name);
+        if (failures === 0 && name !== this.#failed) this.show(name, 'offline-pending');
+        const hasStopped = await attempt(node, this.#describe('stop', name), () => resource.stop());
+        this.show(name, hasStopped && name !== this.#failed ? 'offline' : 'failed');
+        if (hasStopped) this.#started.delete(name);
         else if (lock.held) break;
       }
       if (!left.some(([name]) => this.#started.has(name))) return;
@@ -118,6 +133,6 @@ export class Supervisor {
   }
 
   #describe(callback: string, resource: string): string {
-    return `The ${callback} of ${shorten(resource)} in ${quote(this.group)}`;
+    return describeCallback(callback, resource, this.group);
   }
 }

@@ -102,6 +102,29 @@ export function generatedCluster(names, voterCount, lockCount = 2000) {
       },
     ],
   };
+  const group = (name, state, owner, states, more = {}) => ({
+    ...{ name, state, owner, reason: null, candidates: [nodeAt(0), nodeAt(1), nodeAt(2)], strays: [], ...more },
+    resources: Object.entries(states).map(([name, state]) => ({
+      name,
+      state,
+      node: state === 'offline' ? null : nodeAt(1),
+    })),
+  });
+  const groups = [
+    group(
+      'ledger',
+      'failed',
+      null,
+      { volume: 'offline', database: 'offline' },
+      {
+        reason: `Probes find it running on ${nodeAt(0)}, ${nodeAt(2)}. Stop it by hand on all of them but one.`,
+        strays: [0, 2].map((at) => ({ name: 'volume', node: nodeAt(at) })),
+      },
+    ),
+    group('mail', 'online-pending', null, { spool: 'online', smtp: 'online-pending' }),
+    group('reports', 'offline', null, { renderer: 'offline' }),
+    group('shop', 'online', nodeAt(1), { volume: 'online', database: 'online', web: 'online' }),
+  ];
   const observer = {
     overview,
     isWhole: true,
@@ -111,11 +134,12 @@ export function generatedCluster(names, voterCount, lockCount = 2000) {
     tell: undefined,
     follow: (tell) => (observer.tell = (happening) => tell({ time: new Date().toISOString(), ...happening })),
     inspectJobs: async () => jobs,
+    inspectGroups: async () => groups,
     async inspectLocks() {
       observer.lockQueries++;
       const aged = held.map((lock) => ({ ...lock, heldForMs: lock.heldForMs + Date.now() - startMs }));
       return { held: aged, waiting, semaphores, counts: { held: held.length, waiting: waiting.length, heldByNode } };
     },
   };
-  return { observer, jobs, held, semaphores, nodeOf: (name) => nodes.find((node) => node.name === name) };
+  return { observer, jobs, groups, held, semaphores, nodeOf: (name) => nodes.find((node) => node.name === name) };
 }

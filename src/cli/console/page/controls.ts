@@ -1,3 +1,4 @@
+import type { GroupOrder } from '../../cluster/group-overview.js';
 import type { Order } from '../protocol.js';
 import type { ShortNames } from './short-names.js';
 
@@ -10,4 +11,5 @@ export interface Controls {
   /** Narrows the list of locks to one node's, or widens it again. */
   showLocksOf(holder: string | undefined): void;
   order(action: Order['action'], ...nodes: string[]): void;
+  orderGroup(order: GroupOrder): void;
 }

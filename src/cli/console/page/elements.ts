@@ -13,8 +13,9 @@ export function svg(tag: string, attributes: Attributes = {}, ...children: Child
   return fill(document.createElementNS('http://www.w3.org/2000/svg', tag), attributes, children);
 }
 
-export function button(label: string, click: () => void, tone = ''): Element {
-  return html('button', { type: 'button', class: tone, 'data-key': label, click }, label);
+/** `key` finds it again after a redraw, to give the focus back. */
+export function button(label: string, click: () => void, tone = '', key = label): Element {
+  return html('button', { type: 'button', class: tone, 'data-key': key, click }, label);
 }
 
 export function nodeButton(name: string, controls: Controls): Element {

@@ -1,5 +1,6 @@
 // The console's page, which the build bundles for the browser. Start here: this file fetches scenes from the server, and
 // has the others draw each part of them.
+import type { GroupOrder } from '../../cluster/group-overview.js';
 import { isUnreachable, warningsOf } from '../../cluster/health.js';
 import { printable } from '../../io/printable.js';
 import { counted } from '../../io/quantities.js';
@@ -11,6 +12,7 @@ import { drawLeaders, drawSchedules, drawShards, troubleOfJobs } from './jobs.js
 import { drawLockCount, drawLocks, drawSemaphores } from './locks.js';
 import { drawGrid, drawNodes, findNodes } from './nodes.js';
 import { CAPTIONED_VOTERS, drawPicture, sketchOf } from './picture.js';
+import { drawGroups, troubleOfGroups } from './resource-groups.js';
 import { drawPlayground, drawSelection, dutiesOf } from './selection.js';
 import { ShortNames } from './short-names.js';
 import {
@@ -40,6 +42,10 @@ const WARNINGS: Partial<Record<Order['action'], string>> = {
   lock: TAKES_OUT,
   remove: 'It cannot join until it is added again.',
   recover: 'Only if the missing voters are gone for good. If they still run, there will be two clusters.',
+};
+const GROUP_WARNINGS: Partial<Record<GroupOrder['action'], string>> = {
+  offline: 'Its resources stop, and no node starts them until it is brought online.',
+  move: 'Its resources stop before they start there.',
 };
 
 const headers = { authorization: `Bearer ${new URLSearchParams(location.search).get('token') ?? ''}` };
@@ -74,12 +80,20 @@ const controls: Controls = {
   order(action, ...nodes) {
     const warning = scene?.damage ? undefined : WARNINGS[action];
     if (warning !== undefined && !confirm(printable(`${[action, ...nodes].join(' ')}? ${warning}`))) return;
-    refusal = undefined;
-    fetch('orders', { method: 'POST', headers, body: JSON.stringify({ action, nodes } satisfies Order) })
-      .then(async (response) => (refusal = response.ok ? undefined : await response.text()))
-      .catch(() => (refusal = 'The order may not have reached the saclm command.'));
+    post({ action, nodes });
+  },
+  orderGroup(order) {
+    const warning = GROUP_WARNINGS[order.action];
+    if (warning === undefined || confirm(printable(`${order.action} ${order.group}? ${warning}`))) post(order);
   },
 };
+
+function post(order: Order | GroupOrder): void {
+  refusal = undefined;
+  fetch('orders', { method: 'POST', headers, body: JSON.stringify(order) })
+    .then(async (response) => (refusal = response.ok ? undefined : await response.text()))
+    .catch(() => (refusal = 'The order may not have reached the saclm command.'));
+}
 
 function render(): void {
   if (scene) learnNames(scene);
@@ -109,7 +123,15 @@ function renderStanding(scene: Scene): void {
   const { view, coordinator, partitions, nodes, arbiter, operations } = scene.overview;
   const history = scene.history.filter(({ type }) => type === 'view' || !field('views-only').checked);
   const warnings = scene.starting ? [] : warningsOf(nodes);
-  const summary = [verdictOf(scene), view, coordinator, partitions, scene.locks?.counts, troubleOfJobs(scene)];
+  const summary = [
+    verdictOf(scene),
+    view,
+    coordinator,
+    partitions,
+    scene.locks?.counts,
+    troubleOfJobs(scene),
+    troubleOfGroups(scene.groups),
+  ];
   redraw('summary', summary, () => drawSummary(scene, controls));
   redraw('warnings', warnings, () => drawWarnings(warnings, controls));
   redraw('arbiter', arbiter, () => drawArbiter(arbiter, controls));
@@ -136,7 +158,7 @@ function renderNodes(scene: Scene, cards: readonly NodeCard[]): void {
   redraw('selection', [card, duties, damage], () => drawSelection(card, duties, damage, controls));
 }
 
-function renderWork({ locks, jobs, overview, starting, nowMs }: Scene): void {
+function renderWork({ locks, jobs, groups, overview, starting, nowMs }: Scene): void {
   const { schedules = [], leaders = [], shards = [] } = jobs ?? {};
   const isDown = !overview.quorum && !starting && !isUnreachable(overview.nodes);
   const isOld = locks !== null && nowMs - locks.readAtMs > OLD_LOCKS_MS;
@@ -145,6 +167,7 @@ function renderWork({ locks, jobs, overview, starting, nowMs }: Scene): void {
   );
   redraw('locks', [locks?.lines, isDown, query], () => drawLocks(locks?.lines, isDown, query, controls));
   redraw('semaphores', [locks?.semaphores, locks?.semaphoreTotal], () => drawSemaphores(locks, controls));
+  redraw('resource-groups', [groups, selected], () => drawGroups(groups ?? [], selected, controls));
   redraw('schedules', schedules, () => drawSchedules(schedules, controls));
   redraw('leaders', leaders, () => drawLeaders(leaders, controls));
   redraw('shards', shards, () => drawShards(shards, controls));

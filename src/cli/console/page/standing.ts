@@ -15,6 +15,7 @@ import type { Event, Scene } from '../protocol.js';
 import type { Controls } from './controls.js';
 import { button, hint, html, pill, unbroken, type Child } from './elements.js';
 import { troubleOfJobs } from './jobs.js';
+import { troubleOfGroups } from './resource-groups.js';
 
 const ICON_COLOURS: Record<Severity, string> = { ok: '#1fa876', info: '#8a96a8', warning: '#e9a021', error: '#e0364c' };
 const NAMED_NODES = 3;
@@ -36,11 +37,13 @@ export function drawSummary(scene: Scene, { names }: Controls): Child[] {
   const { cluster, view, members, coordinator, partitions } = scene.overview;
   const { severity, text } = verdictOf(scene);
   const jobs = troubleOfJobs(scene);
+  const groups = troubleOfGroups(scene.groups);
   const isSplit = partitions.length > 1;
   return [
     html('h1', {}, 'saclm', html('span', {}, cluster)),
     pill(text, severity),
     jobs !== '' && pill(`schedules: ${jobs}`, 'warning'),
+    groups !== '' && pill(`resource groups: ${groups}`, 'warning'),
     view !== null && pill(`view ${view} · ${counted(members.length, 'member')}`),
     scene.locks && pill(`locks: ${describeCounts(scene.locks.counts)}`),
     coordinator !== null && pill(`coordinator ${names.of(coordinator)}`, 'accent', coordinator),

@@ -21,8 +21,11 @@ describe.skipIf(!hasChromium)('the page', () => {
     return () => browser.close();
   });
 
-  async function show({ observer }) {
-    const server = await serveConsole(new ConsoleBackend(observer), { host: '127.0.0.1', port: 0 });
+  async function show({ observer }, orderGroup = undefined) {
+    const server = await serveConsole(new ConsoleBackend(observer, undefined, orderGroup), {
+      host: '127.0.0.1',
+      port: 0,
+    });
     onTestFinished(() => server.close());
     const page = await browser.newPage({ viewport: { width: WIDTHS.desktop, height: 800 } });
     const opened = await open(page, new URL(server.url));
@@ -138,6 +141,30 @@ describe.skipIf(!hasChromium)('the page', () => {
       await textOf(`#${part}`).toContain(String.raw`<img src=x>\u202e`);
     }
     expect(await page.locator('img').count()).toBe(0);
+  });
+
+  test('shows resource groups, and passes on the orders that are confirmed', async () => {
+    const names = pods(3);
+    const cluster = generatedCluster(names, 3);
+    cluster.groups[1].resources[0].name = '<img src=x>';
+    const orders = [];
+    const { page, textOf, press } = await show(cluster, async (order) => void orders.push(order));
+    await textOf('#summary').toContain('resource groups: 1 failed, 1 offline');
+    await textOf('#resource-groups').toMatch(/Stop it by hand.*<img src=x> on \S+ onlinesmtp on \S+ online-pending/);
+    const shop = page.locator('#resource-groups tr', { hasText: 'shop' });
+    await shop.getByText('Take offline').click();
+    page.on('dialog', (dialog) => dialog.accept());
+    await press('Bring online');
+    await page.locator('#nodes button').first().click();
+    await shop.getByText('Move to').click();
+    await textOf('#history').toContain('move shop to');
+    await shop.getByText('Take offline').click();
+    await textOf('#history').toContain('offline shop: done');
+    expect(orders).toEqual([
+      { action: 'online', group: 'reports' },
+      { action: 'move', group: 'shop', to: names[0] },
+      { action: 'offline', group: 'shop' },
+    ]);
   });
 
   test('tells of an outage in its title, also from a hidden tab, which asks for no locks', async () => {
