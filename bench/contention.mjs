@@ -11,6 +11,8 @@ const ARRIVAL_GAP_MS = 2.5;
 const FIRST_LAP_MS = 40;
 const COUNTED_MS = 160;
 const ROUND_MS = FIRST_LAP_MS + COUNTED_MS;
+/** With the arrivals. */
+const WHOLE_ROUND_MS = 250;
 
 let lastName = 0;
 
@@ -81,7 +83,7 @@ async function runRound(clients, order) {
 /** `cycles` has the uncounted holds too. */
 export async function contend(clients, arrivals, durationMs) {
   const rounds = [];
-  while (rounds.length * ROUND_MS < durationMs) rounds.push(await runRound(clients, ARRIVALS[arrivals]()));
+  while (rounds.length * WHOLE_ROUND_MS < durationMs) rounds.push(await runRound(clients, ARRIVALS[arrivals]()));
   const cycles = sum(rounds.flatMap(({ holdsByProcess }) => holdsByProcess.map(({ length }) => length / 4)));
   return { cycles, ...judgeHolds(rounds) };
 }

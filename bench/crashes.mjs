@@ -56,7 +56,7 @@ async function startOnDirectory() {
   return clients;
 }
 
-/** The runs of a peer mostly wait, so they go side by side. */
+/** The runs go side by side. */
 async function killPeersClients(peer, servers, runs) {
   const settings = { ...servers, retryMs: peer === 'etcd' ? ETCD_RETRY_MS : undefined };
   const pairs = await Promise.all(Array.from({ length: runs }, () => startClients(peer, settings, 2)));
@@ -66,17 +66,20 @@ async function killPeersClients(peer, servers, runs) {
 }
 
 export async function measureCrashes({ peers, runs }) {
-  const killVoter = (ofCoordinator) => repeat(runs, async () => killNode((await startSaclm()).clients, ofCoordinator));
-  const results = { saclm: await killVoter(false), saclmCoordinator: await killVoter(true) };
-  const waiting = [];
+  const results = {};
+  const waits = [];
   for (const peer of peers) {
     const servers = await PEERS[peer].start('loopback');
     const killed = (count) => killPeersClients(peer, servers, count);
-    // PostgreSQL's milliseconds need a quiet machine. The others take seconds.
+    // PostgreSQL's milliseconds need a quiet machine. The others wait for seconds, and so do that side by side.
     if (peer === 'postgres') results[peer] = await repeat(runs, () => killed(1));
-    else waiting.push(async () => (results[peer] = await killed(runs)));
+    else waits.push(async () => (results[peer] = await killed(runs)));
   }
-  await Promise.all(waiting.map((run) => run()));
+  const killVoter = (ofCoordinator) => repeat(runs, async () => killNode((await startSaclm()).clients, ofCoordinator));
+  waits.push(async () =>
+    Object.assign(results, { saclm: await killVoter(false), saclmCoordinator: await killVoter(true) }),
+  );
+  await Promise.all(waits.map((wait) => wait()));
   return results;
 }
 

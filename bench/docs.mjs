@@ -9,7 +9,7 @@ import { figuresOf, kills, speeds, SYSTEMS } from './targets.mjs';
 
 const GENERATED = /(?<=<!-- results: written by the benchmark -->)[^]*(?=<!-- end of results -->)/;
 
-/** Each is [where the line is, its work, its title in the README]. The last two are there because a peer wins them. */
+/** Each is [where the line is, its work, its title in the README]. Some must be rows that a peer wins. */
 const HEADLINES = [
   ['delayed', 'cold', 'One caller, new names'],
   ['delayed', 'contended in groups', '12 callers, one name, in groups'],
@@ -19,6 +19,7 @@ const HEADLINES = [
   ['delayed', 'store, 64 writers', '64 writers of the store'],
   ['loopback', 'cold', 'No delay: one caller, new names'],
   ['killed', 'holder killed', 'Holder killed, until the next holds'],
+  ['killed', "holder killed, the directory's host", 'The same on a directory'],
 ];
 
 function headlines(rows) {
@@ -26,14 +27,8 @@ function headlines(rows) {
   return HEADLINES.map(([where, work, title]) => ({ ...lines[where].find((line) => line.work === work), title }));
 }
 
-function requireWhole(rows) {
-  const isWhole = ({ key, start }) => {
-    const figures = figuresOf(rows, key);
-    if (start)
-      return figures && (ROWS.reads.start === start ? ['etcd'] : Object.keys(SYSTEMS)).every((one) => figures[one]);
-    if (key === 'crashes') return figures && Object.keys(SYSTEMS).every((one) => figures[one]);
-    return key === 'start' ? figures?.postgres : figures;
-  };
+export function requireWhole(rows) {
+  const isWhole = ({ key, peers = [] }) => figuresOf(rows, key) && peers.every((peer) => rows[key][peer]);
   const lacking = plan(Object.keys(ROWS), NETWORKS).filter((step) => !isWhole(step));
   if (lacking.length === 0) return;
   const keys = lacking.map(({ key }) => key).join(', ');
@@ -47,7 +42,6 @@ function withBlock(path, block) {
 }
 
 export async function writeDocs(results, root = join(import.meta.dirname, '..')) {
-  requireWhole(results.rows);
   const [page, readme] = [join(root, 'docs/reference/performance.md'), join(root, 'README.md')];
   const lines = headlines(results.rows);
   const summary = table(
@@ -57,7 +51,7 @@ export async function writeDocs(results, root = join(import.meta.dirname, '..'))
   const files = {
     [page]: withBlock(page, await markdown(results, { withTargets: false })),
     [readme]: withBlock(readme, await formatted([summary])),
-    [page.replace(/md$/, 'svg')]: chart(lines),
+    [page.replace(/md$/, 'svg')]: chart(lines.filter(({ figures }) => !Number.isNaN(figures.etcd))),
   };
   for (const [path, text] of Object.entries(files)) writeFileSync(path, text);
 }

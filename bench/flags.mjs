@@ -1,4 +1,6 @@
 // The benchmark's command line.
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
 import { parseArgs } from 'node:util';
 import { NETWORKS } from './network.mjs';
 import { ROW_SETS, ROWS } from './rows.mjs';
@@ -13,7 +15,7 @@ Sets of rows: ${Object.keys(ROW_SETS).join(', ')}
   --seconds N     the length of one run (1)
   --runs N        how many runs a median is taken of (3)
   --json          print every figure, with the clients' CPU time for a cycle
-  --save FILE     write the same to a file, after each row
+  --save FILE     write the same to a file, after each row (with --docs, saclm-bench.json in the temporary folder)
   --from FILE     start from such results, and measure only the rows that are named, in place of theirs
   --docs          write whole results into docs/reference/performance.md, its chart and the README
 The exit code is 1 if a row fails, as when two holds overlap, or if a target is missed.`;
@@ -49,5 +51,7 @@ export function parseFlags(args) {
   if (values.docs && !(isWhole && peers.length === allPeers.length)) {
     throw new Error('--docs needs every peer, and every row on both networks unless --from has the rest.');
   }
-  return { ...values, durationMs, runs, rows, peers, networks };
+  // A run for the docs is too long to lose to one row.
+  const save = values.save ?? (values.docs && rows.length > 0 ? join(tmpdir(), 'saclm-bench.json') : undefined);
+  return { ...values, save, durationMs, runs, rows, peers, networks };
 }

@@ -15,10 +15,12 @@ const TMPFS = 0x01021994;
 const running = new Map();
 let scratch;
 
-process.on('exit', () => {
+export function cleanUp() {
   for (const [child, signal] of running) child.kill(signal);
   if (scratch) rmSync(scratch, { recursive: true, force: true, maxRetries: 5 });
-});
+}
+
+process.on('exit', cleanUp);
 for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => process.exit(1));
 
 function track(child, killSignal = 'SIGKILL') {

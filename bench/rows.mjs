@@ -6,34 +6,40 @@ import { measureFloor } from './floor.mjs';
 import { measureRelay } from './network.mjs';
 import { killEverything } from './processes.mjs';
 import { measureSpeed, startLockers, startStores } from './speed.mjs';
+import { PEERS } from './systems.mjs';
 
 /** For a row at the default settings. One that hangs must not hold up the rest. */
 const PATIENCE_MS = 240_000;
 
-const speedRows = (start, names) =>
-  Object.fromEntries(
-    names.map((row) => [row, { start, measure: (settings, systems) => measureSpeed(row, systems, settings) }]),
-  );
-
-/** A row with a `start` is measured on each network, and shares what that gives with the rows beside it. */
-export const ROWS = {
-  ...speedRows(startLockers, ['cold', 'warm', 'groups', 'random', 'pipelined']),
-  ...speedRows(startStores, ['writer', 'writers', 'reads']),
-  relay: { measure: measureRelay },
-  floor: { measure: measureFloor },
-  crashes: { measure: measureCrashes },
-  directory: { measure: measureDirectoryCrashes },
-  start: { measure: measureFirstLock },
-  idle: { measure: measureIdle },
-  held: { measure: measureHeld },
-  overload: { measure: measureOverload },
-  copy: { measure: measureFullStore },
-};
+const ALL_PEERS = Object.keys(PEERS);
 
 export const ROW_SETS = {
   locks: ['cold', 'warm', 'groups', 'random', 'pipelined'],
   contended: ['groups', 'random'],
   store: ['writer', 'writers', 'reads'],
+};
+
+const speedRows = (names, start, peers) =>
+  Object.fromEntries(
+    names.map((row) => [row, { start, peers, measure: (settings, systems) => measureSpeed(row, systems, settings) }]),
+  );
+
+/**
+ * A row with a `start` is measured on each network, and shares what that gives with the rows beside it. Whole results
+ * have figures under the name of each of a row's `peers`.
+ */
+export const ROWS = {
+  ...speedRows(ROW_SETS.locks, startLockers, ALL_PEERS),
+  ...speedRows(ROW_SETS.store, startStores, ['etcd']),
+  relay: { measure: measureRelay },
+  floor: { measure: measureFloor },
+  crashes: { measure: measureCrashes, peers: ALL_PEERS },
+  directory: { measure: measureDirectoryCrashes },
+  start: { measure: measureFirstLock, peers: ['postgres'] },
+  idle: { measure: measureIdle },
+  held: { measure: measureHeld },
+  overload: { measure: measureOverload },
+  copy: { measure: measureFullStore },
 };
 
 /** What is to be measured, in order. `key` names its place in the results, such as `cold/delayed` or `idle`. */

@@ -1,6 +1,6 @@
 // Measures saclm beside PostgreSQL, Redis and etcd. docs/reference/performance.md describes the method.
-import { writeFileSync } from 'node:fs';
-import { writeDocs } from './docs.mjs';
+import { existsSync, writeFileSync } from 'node:fs';
+import { requireWhole, writeDocs } from './docs.mjs';
 import { nowMs, show } from './figures.mjs';
 import { parseFlags, USAGE } from './flags.mjs';
 import { markdown } from './report.mjs';
@@ -28,7 +28,8 @@ try {
       );
     }
   }
-  if (flags.rows.length === 0) save();
+  // A file that cannot be written shows now, and one that exists keeps its results until a row has ended.
+  if (flags.save && (flags.from || !existsSync(flags.save))) save();
 } catch (error) {
   console.error(`${error.message}\n\n${USAGE}`);
   process.exit(2);
@@ -45,11 +46,15 @@ for await (const [key, figures] of measure(plan(flags.rows, flags.networks), fla
   save();
 }
 console.log(flags.json ? json() : await markdown(results));
-try {
-  if (flags.docs) await writeDocs(results);
-} catch (error) {
-  console.error(error.message);
-  hasFailed = true;
+if (flags.save) console.error(`The results are in ${flags.save}.`);
+if (flags.docs) {
+  try {
+    requireWhole(results.rows);
+    await writeDocs(results);
+  } catch (error) {
+    console.error(error.message);
+    hasFailed = true;
+  }
 }
 hasFailed ||= Object.values(results.rows).some(({ failure }) => failure);
 // A row that was given up may still have sockets or timers.
