@@ -30,11 +30,11 @@ export class Tally {
 
   /** Until when a quorum has granted. Quorums of different voter sets need not overlap, so each is counted within one. */
   get untilMs(): number {
-    for (const [last, { untilMs, ballots }] of this.#votes.entries()) {
-      for (const ballot of ballots) if (2 * this.#votesIn(ballot[0], last) > ballot[2]) return untilMs;
-    }
-    return -Infinity;
+    return this.#votes.find(this.#completesQuorum)?.untilMs ?? -Infinity;
   }
+
+  readonly #completesQuorum = ({ ballots }: Vote, last: number): boolean =>
+    ballots.some((ballot) => 2 * this.#votesIn(ballot[0], last) > ballot[2]);
 
   #votesIn(setId: number, last: number): number {
     let sum = 0;

@@ -91,7 +91,8 @@ export class Sealer {
       keys.likely = 0;
     }
     const nonce = this.#openingNonce;
-    for (let at = 0; at < NONCE_BYTES; at++) nonce[at] = datagram[HEADER.to + at] ?? 0;
+    write48(nonce, 0, read48(datagram, HEADER.to));
+    write48(nonce, BOOT_BYTES, read48(datagram, HEADER.counter));
     for (let tried = 0; tried < secrets.length; tried++) {
       const which = (keys.likely + tried) % secrets.length;
       const key = (keys.derived[which] ??= this.#derive(secrets, which, keys.salt));
