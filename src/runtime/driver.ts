@@ -10,6 +10,8 @@ const PAUSE_MS = 10;
 const CATCH_UP_MS = 10;
 /** An input that comes sooner after a step was already waiting, and is likely to have others behind it. */
 const REST_MS = 0.03;
+/** An alarm is put off no more often than this. */
+const ALARM_KEPT_MS = 20;
 
 /** Where the engine's outputs go. */
 export interface Outlets {
@@ -38,7 +40,7 @@ export class Driver {
   #stepPending = false;
   #steppedAtMs = -Infinity;
   #deadlineMs = Infinity;
-  #alarm: { readonly atMs: number; cancel(): void } | undefined;
+  #alarm: { readonly atMs: number; readonly setAtMs: number; cancel(): void } | undefined;
   #catchUpEndsAtMs: number | undefined;
   #receivedThisTurn = false;
 
@@ -119,7 +121,7 @@ export class Driver {
     for (const address of lookups) this.#lookUp(address);
     this.#deadlineMs = deadlineMs;
     if (deadlineMs <= time.nowMs) this.#stepSoon();
-    else this.#wakeBy(deadlineMs);
+    else this.#wakeBy(deadlineMs, time.nowMs);
     this.#steppedAtMs = this.clock.nowMs();
   }
 
@@ -137,16 +139,18 @@ export class Driver {
     return false;
   }
 
-  /** An alarm that is early stays: a step with nothing to do is cheaper than a new timer at every step. */
-  #wakeBy(atMs: number): void {
-    if (atMs >= (this.#alarm?.atMs ?? Infinity)) return;
-    this.#alarm?.cancel();
-    const ring = (): void => {
-      this.#alarm = undefined;
-      this.#stepSoon();
-    };
-    this.#alarm = { atMs, cancel: runAt(this.clock, atMs, ring, true) };
+  /** A busy engine keeps an alarm that is early: a step with nothing to do is cheaper than a new timer at every step. */
+  #wakeBy(atMs: number, nowMs: number): void {
+    const alarm = this.#alarm;
+    if (alarm && (atMs === alarm.atMs || (atMs > alarm.atMs && nowMs < alarm.setAtMs + ALARM_KEPT_MS))) return;
+    alarm?.cancel();
+    this.#alarm = { atMs, setAtMs: nowMs, cancel: runAt(this.clock, atMs, this.#ring, true) };
   }
+
+  readonly #ring = (): void => {
+    this.#alarm = undefined;
+    this.#stepSoon();
+  };
 
   #write(write: DiskWrite): void {
     this.outlets.write(write).then(

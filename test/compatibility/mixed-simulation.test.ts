@@ -36,6 +36,23 @@ describe.skipIf(lacksRelease)('simulated beside the release', () => {
     });
   });
 
+  test.for(['current', 'released'])('its voters bear outages beside idle ones, with a %s one first', async (first) => {
+    const mixed = new MixedSimulation(released, 1);
+    const { sim } = mixed;
+    await sim.run(async () => {
+      const nodes = await formed(mixed, [first, 'current', 'current', 'current', 'released']);
+      const locks = await Promise.all(nodes.map((node) => node.locks.acquire(node.name)));
+      for (const { name } of [...nodes, ...nodes]) {
+        await sim.advance((7 + sim.random()) * L);
+        expect(mixed.machine('b').process.engine.cluster.kernel.skipsBeats).toBe(true);
+        const end = sim.network.isolate(name);
+        await sim.advance(0.6 * L);
+        end();
+      }
+      expect(locks.filter((lock) => !lock.held)).toEqual([]);
+    });
+  });
+
   test('its members keep their locks in a chain whose end and middle are upgraded', async () => {
     const mixed = new MixedSimulation(released, 1);
     await mixed.sim.run(async () => {

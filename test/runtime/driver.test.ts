@@ -1,4 +1,4 @@
-import { setImmediate as turn } from 'node:timers/promises';
+import { setImmediate as turn, setTimeout as sleep } from 'node:timers/promises';
 import { expect, onTestFinished, test } from 'vitest';
 import { Driver } from '../../src/runtime/driver.js';
 
@@ -76,6 +76,16 @@ test('an earlier deadline brings the alarm forward', async () => {
   await step({ deadlineMs: clock.at + 2 });
   clock.at += 2;
   await expect.poll(() => calls).toEqual(['receive', 'advance', 'advance']);
+});
+
+test('an idle engine is not woken for a deadline that it has put off', async () => {
+  const { calls, clock, step } = await driven();
+  await step({ deadlineMs: clock.at + 200 });
+  clock.at += 199;
+  await step({});
+  clock.at += 1;
+  await sleep(250);
+  expect(calls).toEqual(['receive', 'advance', 'receive', 'advance']);
 });
 
 test('a write is reported only once it is synced, and a failed one with its cause', async () => {

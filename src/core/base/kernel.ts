@@ -14,6 +14,10 @@ export class Kernel {
   /** L: the cluster's once the record is known, and until then the configured one. */
   leaseMs: number;
   readonly startedAtMs: number;
+  /** When there was last more to do than heartbeats. */
+  activeAtMs: number;
+  /** Whether heartbeats go at every other beat only, as between idle voters. */
+  skipsBeats = false;
   readonly signals = new EventEmitter<Signals>();
   readonly timers = new Timers();
   /** Counters, by the names given to `count`. */
@@ -31,13 +35,18 @@ export class Kernel {
     time: Time,
     readonly fenced?: Fenced,
   ) {
-    this.nowMs = this.startedAtMs = time.nowMs;
+    this.nowMs = this.startedAtMs = this.activeAtMs = time.nowMs;
     this.wallMs = time.wallMs;
     this.leaseMs = config.failureTimeoutMs;
   }
 
   timer(run: () => void): Timer {
     return this.timers.create(run);
+  }
+
+  /** Keeps the pulse at its full rate for a while. Every message but a heartbeat does so by itself. */
+  noteActivity(): void {
+    this.activeAtMs = this.nowMs;
   }
 
   /** 48 random bits, never zero. */

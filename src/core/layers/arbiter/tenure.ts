@@ -1,7 +1,7 @@
 import type { Guard, Operation } from '../../base/arbiter-store.js';
 import type { Kernel } from '../../base/kernel.js';
 import type { Timer } from '../../base/timers.js';
-import { BEATS_PER_LEASE } from '../partition/heartbeats.js';
+import { BEATS_PER_LEASE } from '../partition/pulse.js';
 import { DESERTED, HOST, PROGRESS, progressOf, put, type Progress } from './keys.js';
 import type { StoreClient } from './store-client.js';
 

@@ -128,8 +128,9 @@ export class Election {
       attempt.tally.add(voter.name, stampMs, this.kernel.leaseMs, [[0, votes, this.electorate.totalVotes, null]]);
       attempt.untilMs = Math.max(attempt.untilMs, attempt.tally.untilMs);
     }
-    // A holder's timer is set for the end of its lease, when it counts again.
     if (!this.holding) this.#timer.soon();
+    // A holder's timer is set for the end of its lease.
+    else if (this.#timer.dueMs > this.kernel.nowMs) this.#timer.at(attempt.untilMs);
   }
 
   #currentGrantee(): Neighbor | undefined {

@@ -106,6 +106,7 @@ export class Dialer {
       if (addresses.length > 1) for (const address of addresses) this.#watchNetwork(name, address, working > 0);
       const inTouch = working > 0 || this.sessions.named(name).some((session) => session.isRecent(session.heardAtMs));
       target.silentBeats = inTouch ? 0 : target.silentBeats + 1;
+      if (!inTouch) this.kernel.noteActivity();
       // Most silent nodes are simply down, and each of these hellos is work for a relay too.
       const turn = (target.silentBeats + 1) / LINK.relayHelloBeats;
       if (Number.isInteger(turn)) this.handshake.helloByRelay(name, turn);
@@ -258,6 +259,7 @@ export class Dialer {
 
   #watchNetwork(name: string, address: Address, anyWorks: boolean): void {
     address.downBeats = anyWorks && !this.#works(address) ? address.downBeats + 1 : 0;
+    if (address.downBeats > 0 && address.downBeats < LINK.networkDownBeats) this.kernel.noteActivity();
     if (address.downBeats !== LINK.networkDownBeats) return;
     this.kernel.count('networks_down');
     this.kernel.warn(

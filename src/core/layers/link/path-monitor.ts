@@ -45,6 +45,8 @@ export class PathMonitor {
   }
 
   onPulse(): void {
+    if (this.#watches.size === 0) return;
+    this.kernel.noteActivity();
     for (const [session, watch] of this.#watches) {
       if (session.state === 'open') {
         this.#followStream(session, watch);

@@ -62,6 +62,7 @@ export class Router {
   ): Channel<Message> {
     const channel = CHANNELS[name];
     this.#receivers[channel] = (from, body, trusted) => {
+      if (channel !== CHANNELS.heartbeat) this.kernel.noteActivity();
       if (trusted || shape(body)) receive(from, body as Message);
       else this.kernel.count('messages_invalid');
     };
@@ -106,6 +107,7 @@ export class Router {
   }
 
   #keptLocal(to: BootId, channel: number, message: unknown): boolean {
+    if (channel !== CHANNELS.heartbeat) this.kernel.noteActivity();
     if (to !== this.self.boot) return false;
     this.#local.push([channel, message]);
     return true;

@@ -86,7 +86,8 @@ export class Session {
   }
 
   isRecent(atMs: number): boolean {
-    return this.kernel.nowMs - atMs <= LINK.doubt * this.kernel.leaseMs;
+    const { nowMs, leaseMs, skipsBeats } = this.kernel;
+    return nowMs - atMs <= (skipsBeats ? LINK.doubt + LINK.beat : LINK.doubt) * leaseMs;
   }
 
   /** False for a packet that has been seen, or is too old to tell. */

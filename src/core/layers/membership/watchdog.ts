@@ -21,6 +21,8 @@ export class Watchdog {
       // In a pause of the whole process the application had no chance to answer.
       if (!this.#answered && kernel.nowMs - this.#pulsedAtMs > kernel.leaseMs) this.#probedAtMs = kernel.nowMs;
       this.#pulsedAtMs = kernel.nowMs;
+      // A skipped pulse would be a large part of a short maxStallMs.
+      if (maxStallMs < 2 * kernel.leaseMs) kernel.noteActivity();
       const sinceProbeMs = kernel.nowMs - this.#probedAtMs;
       if (this.#answered && sinceProbeMs >= Math.min(maxStallMs / PROBES_PER_STALL, kernel.leaseMs)) {
         this.#probedAtMs = kernel.nowMs;

@@ -11,6 +11,8 @@ import { NO_CLAIM } from './standing.js';
 
 /** In L. Anubis needs more than two. */
 const QUIESCENCE = 2.5;
+/** In L: more than lies between two pulses. */
+const EXPIRY_AHEAD = 0.25;
 
 /** Who is heard: a peer whose newest heartbeat echoes a stamp of ours that is less than L old. */
 export class Hearing {
@@ -42,6 +44,11 @@ export class Hearing {
       if (neighbor) neighbor.open = false;
       this.recheck();
     });
+    // Newer echoes have usually put it off, and finding that out now saves a wake-up.
+    kernel.signals.on(
+      'pulse',
+      () => this.#expiry.dueMs < kernel.nowMs + EXPIRY_AHEAD * kernel.leaseMs && this.recheck(),
+    );
   }
 
   /** Whether a `hearing` signal is about to be given. */

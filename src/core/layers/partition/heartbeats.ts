@@ -14,11 +14,8 @@ import {
   type Urgency,
 } from './heartbeat.js';
 import type { Neighbor } from './neighbor.js';
+import { Pulse } from './pulse.js';
 import { packStanding, unpackStanding, type PackedStanding, type Standing } from './standing.js';
-
-export const BEATS_PER_LEASE = 10;
-/** In heartbeats: an echo older than this means that one was lost, and the next asks for an answer at once. */
-const OVERDUE = 2.5;
 
 /** The parts of a heartbeat that belong to the layers that ride on it. Each is worked out at the moment of sending. */
 export interface Piggybacks {
@@ -30,17 +27,12 @@ export interface Piggybacks {
   onIndex(from: Neighbor): void;
 }
 
-/**
- * Sends and receives heartbeats. Between voters each one doubles as the answer to the last from the other side,
- * so an idle pair costs one datagram each way.
- */
+/** Sends and receives heartbeats. pulse.ts says when. */
 export class Heartbeats {
   readonly #channel: Channel<Heartbeat>;
-  readonly #pulse: Timer;
+  readonly #pulse: Pulse;
   readonly #sending: Timer;
   #owed: Neighbor[] = [];
-  /** The shortest grant of late that was less than L, and so must be renewed more often. */
-  #shortGrant = { lengthMs: Infinity, untilMs: -Infinity };
   #packed: PackedStanding | undefined;
 
   constructor(
@@ -54,9 +46,8 @@ export class Heartbeats {
     this.#channel = router.channel('heartbeat', heartbeatShape, (from, beat) =>
       fenced ? fenced(() => this.#receive(from, beat), !isRoutine(beat)) : this.#receive(from, beat),
     );
-    this.#pulse = kernel.timer(() => this.#onPulse());
+    this.#pulse = new Pulse(kernel, hearing, (neighbor, urgency) => this.beat(neighbor, urgency));
     this.#sending = kernel.timer(() => this.#sendOwed());
-    this.#pulse.soon();
     hearing.self.standingVersion = 1;
     hearing.onTargeted = (neighbor) => this.beat(neighbor, URGENT);
   }
@@ -90,17 +81,6 @@ export class Heartbeats {
     if (neighbor.owed === undefined) this.#owed.push(neighbor);
     if (neighbor.owed === undefined || urgency > neighbor.owed) neighbor.owed = urgency;
     this.#sending.soon();
-  }
-
-  #onPulse(): void {
-    const { nowMs, leaseMs } = this.kernel;
-    const intervalMs =
-      Math.min(leaseMs, nowMs < this.#shortGrant.untilMs ? this.#shortGrant.lengthMs : leaseMs) / BEATS_PER_LEASE;
-    this.#pulse.at(nowMs + intervalMs);
-    for (const neighbor of this.hearing.targets) {
-      this.beat(neighbor, nowMs - neighbor.echoMs > OVERDUE * intervalMs ? URGENT : ROUTINE);
-    }
-    this.kernel.signals.emit('pulse');
   }
 
   #sendOwed(): void {
@@ -139,8 +119,10 @@ export class Heartbeats {
   #receive(from: Peer, beat: Heartbeat): void {
     const [urgency, stamp, echoMs, index, version, acknowledgedVersion, standing, grant, support] = beat;
     const neighbor = this.hearing.get(from.boot);
-    if (!neighbor || stamp < neighbor.stamp || version < neighbor.standingVersion || echoMs > this.kernel.nowMs) return;
-    if (urgency === URGENT || (urgency === ROUTINE && !neighbor.isTarget)) this.beat(neighbor, ANSWER);
+    if (!neighbor || echoMs > this.kernel.nowMs) return;
+    // Also one that was overtaken: the newer one may not have asked.
+    this.#pulse.answer(neighbor, urgency);
+    if (stamp < neighbor.stamp || version < neighbor.standingVersion) return;
     neighbor.acknowledgedVersion = acknowledgedVersion;
     if (version > neighbor.standingVersion) {
       if (!standing) return;
@@ -156,15 +138,8 @@ export class Heartbeats {
     this.#hand(neighbor, echoMs, grant, support);
   }
 
-  #noteShortGrant(lengthMs: number): void {
-    const { nowMs, leaseMs } = this.kernel;
-    if (lengthMs > this.#shortGrant.lengthMs && nowMs < this.#shortGrant.untilMs) return;
-    this.#shortGrant = { lengthMs, untilMs: nowMs + leaseMs };
-    this.#pulse.by(nowMs + lengthMs / BEATS_PER_LEASE);
-  }
-
   #hand(from: Neighbor, stampMs: number, grant: Grant | null, support: number | null): void {
-    if (grant && grant[2] < this.kernel.leaseMs) this.#noteShortGrant(grant[2]);
+    if (grant && grant[2] < this.kernel.leaseMs) this.#pulse.noteShortGrant(grant[2]);
     if (grant) this.piggybacks.onGrant(from, stampMs, grant);
     if (support !== null) this.piggybacks.onSupport(from, stampMs, support);
   }

@@ -1,6 +1,6 @@
 import type { Kernel } from '../../base/kernel.js';
 import { LIMITS } from '../../base/limits.js';
-import { BEATS_PER_LEASE } from '../partition/heartbeats.js';
+import { BEATS_PER_LEASE } from '../partition/pulse.js';
 import type { DurableWrites } from './durable-writes.js';
 
 // In pulses, which stand still while the whole process is paused.
@@ -17,6 +17,7 @@ export function watchDisk(kernel: Kernel, writes: DurableWrites, fail: (message:
   kernel.signals.on('pulse', () => {
     const { leaseMs } = kernel;
     const pulses = writes.onPulse();
+    if (pulses > 0) kernel.noteActivity();
     if (pulses === SLOW_OFTEN) {
       slowInARow = writes.finished === lastSlow + 1 ? slowInARow + 1 : 1;
       lastSlow = writes.finished;

@@ -1,7 +1,7 @@
 import type { BootId } from '../../base/io.js';
 import type { Kernel } from '../../base/kernel.js';
 import { LIMITS } from '../../base/limits.js';
-import { BEATS_PER_LEASE } from '../partition/heartbeats.js';
+import { BEATS_PER_LEASE } from '../partition/pulse.js';
 import type { Hearing } from '../partition/hearing.js';
 import type { Peer, Router } from '../link/router.js';
 import type { Timer } from '../../base/timers.js';
