@@ -40,7 +40,8 @@ test.each([
       await sim.advance(20 * L);
       expect(lost(locks)).toEqual([]);
       expect(nodes[0].status().coordinator).toBe(nodes[2].name);
-      expect(handOvers(sim, nodes)).toBe(1);
+      // From this end the lease may go by way of the next voter, if that one's answers come first.
+      expect(handOvers(sim, nodes)).toBeOneOf(at === 4 ? [1, 2] : [1]);
       await first.release();
       await Promise.all(waits);
       expect(order.map(({ name }) => name)).toEqual([4, 0, 3].map((place) => nodes[place].name));
