@@ -5,6 +5,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { Command } from 'commander';
 import { startNode } from '../dist/index.js';
 import { simulate } from '../dist/testing.js';
+import { simulateFederation } from './scale-federation.mjs';
 
 const CRASHED = 10;
 const CROWD = 50;
@@ -21,6 +22,17 @@ const sized = (name, members) =>
     .option('--failure-timeout-ms <ms>', 'L', Number, 1500);
 sized('simulated', 2000).action(simulated);
 sized('real', 203).action(real);
+const federated = (name, description, clusters, members, regions) =>
+  program
+    .command(name)
+    .description(description)
+    .option('--clusters <count>', 'how many there are', Number, clusters)
+    .option('--members <count>', 'of each: three voters, and the rest satellites', Number, members)
+    .option('--regions <count>', 'parents between the clusters and the top', Number, regions)
+    .option('--failure-timeout-ms <ms>', 'L', Number, 10_000)
+    .action(simulateFederation);
+federated('federation', "simulates clusters under one parent, and reports each kind of node's traffic", 100, 100, 0);
+federated('levels', 'does the same with three levels', 25, 20, 5);
 program.command('process <options>', { hidden: true }).action((options) => serve(JSON.parse(options)));
 await program.parseAsync();
 

@@ -232,6 +232,23 @@ export const BUGS = {
     '.length >= maskFaults',
     '.length >= maskFaults - 1',
   ]),
+
+  // Federation
+  'a delegate says goodbye while its lease is lent': bug({ workload: 'federation', faults: ['exit'] }, [
+    'core/layers/membership/presence.ts',
+    'lentUntilMs > this.kernel.nowMs',
+    'false',
+  ]),
+  "a delegate releases its members' locks at once": bug({ workload: 'federation', faults: ['leave'] }, [
+    'recipes/federation/delegate.ts',
+    '() => !relay.hasHolders',
+    '() => true',
+  ]),
+  "a member outlasts its delegate's lease": bug({ workload: 'federation', faults: ['pause'] }, [
+    'core/services/federation/borrower.ts',
+    'stampMs + remainderMs * DRIFT_MARGIN',
+    'stampMs + remainderMs * 2',
+  ]),
 };
 
 /** The files of the project at `root` that a bug changes, with their new text. Throws if an edit does not fit. */

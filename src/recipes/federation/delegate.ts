@@ -93,11 +93,12 @@ export class Delegate {
 
     const grace = graceOf();
     if (grace) await this.#awaitFunctions(relay, grace);
-    relay.stopLending();
+    const lentUntilMs = relay.stopLending();
     this.#uplink = undefined;
     if (!this.#isFinal) this.#reason = 'It is handing over to another member.';
     this.#update();
-    await outwaitLeases(sessionIn(parent), relay);
+    // A release frees a lock at once, so none may come while its holder's lease still runs.
+    await expires(session, lentUntilMs - node.clock.nowMs(), relay.changed, () => !relay.hasHolders, true);
     relay.abandon(() => true);
     sessionIn(parent).incarnation?.deadline.endLoan();
     node.off('view', onView);
@@ -192,12 +193,6 @@ export class Delegate {
   }
 }
 
-/** A goodbye or a release frees the locks at once, so neither may come while a member's lease still runs. */
-async function outwaitLeases(parent: Session, relay: LockRelay): Promise<void> {
-  const leftMs = (): number => relay.lentUntilMs - parent.platform.nowMs();
-  while (leftMs() > 0) await expires(parent, leftMs(), relay.changed, () => leftMs() <= 0, true);
-}
-
 /** Whether the time runs out before the condition is met. Unlike a sleep, it outlasts the node. */
 async function expires(
   { platform }: Session,
@@ -211,7 +206,7 @@ async function expires(
     isOver = true;
     wakeup.notify();
   };
-  const cancel = platform.setTimer(durationMs, onTime, keepsAlive);
+  const cancel = platform.setTimer(Math.max(durationMs, 0), onTime, keepsAlive);
   await wakeup.until(() => isOver || isMet());
   cancel();
   return !isMet();

@@ -1,6 +1,5 @@
 // The list of clusters and their members. Every member keeps all of it, so rows travel and rest packed, and only changes
 // are sent.
-import { deflateRawSync, inflateRawSync } from 'node:zlib';
 import type { Session } from '../../node/base/session.js';
 import type { Changes } from './protocol.js';
 import type { FederatedCluster } from './types.js';
@@ -11,12 +10,18 @@ const GAP = 0.25;
 /** By the cluster's name. */
 export type Rows = ReadonlyMap<string, string>;
 
+/** Loaded when first used, so that it adds nothing to the start of a program that does not federate. */
+const zlib = () => process.getBuiltinModule('node:zlib');
+
 export function packRow(delegate: string, members: readonly string[]): string {
-  return deflateRawSync(JSON.stringify([delegate, ...members])).toString('base64');
+  return zlib()
+    .deflateRawSync(JSON.stringify([delegate, ...members]))
+    .toString('base64');
 }
 
 export function unpackRow(name: string, row: string): FederatedCluster {
-  const [delegate = '', ...members] = JSON.parse(inflateRawSync(Buffer.from(row, 'base64')).toString()) as string[];
+  const json = zlib().inflateRawSync(Buffer.from(row, 'base64')).toString();
+  const [delegate = '', ...members] = JSON.parse(json) as string[];
   return Object.freeze({ name, delegate, members: Object.freeze(members) });
 }
 

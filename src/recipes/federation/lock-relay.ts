@@ -25,6 +25,9 @@ interface Claim {
 export class LockRelay {
   readonly changed = new Wakeup();
   readonly #claims = new Map<string, Claim>();
+  readonly #granted = new Set<Hold>();
+  /** Those of them under which a `withLock` runs. */
+  readonly #running = new Set<Hold>();
   readonly #loans = new WeakMap<Deadline, number>();
   /** The last source of every loan, by which this thread ends them all without waiting for the engine. */
   readonly #gate = Deadline.startingWith(ENDLESS_MS);
@@ -37,14 +40,12 @@ export class LockRelay {
     private readonly take: TakeHold,
   ) {}
 
-  get hasRunningFunctions(): boolean {
-    return this.#held().some(({ request }) => request.runs);
+  get hasHolders(): boolean {
+    return this.#granted.size > 0;
   }
 
-  /** Once lending has stopped: the time until which a member may still take one of its locks for held. */
-  get lentUntilMs(): number {
-    const ends = this.#held().map(({ hold }) => Math.min(...(hold?.deadlines ?? []).map((each) => each.lentUntilMs)));
-    return ends.reduce((latest, endMs) => Math.max(latest, endMs), 0);
+  get hasRunningFunctions(): boolean {
+    return this.#running.size > 0;
   }
 
   acquire({ id, request, parent: parentId }: MessageOf<'acquire'>, member: string): void {
@@ -96,14 +97,15 @@ export class LockRelay {
     this.dropRequests(this.#admits);
   }
 
-  stopLending(): void {
+  /** Gives the time until which a member may still take one of its locks for held. */
+  stopLending(): number {
     this.#gate.end();
     this.#admits = () => false;
     this.dropRequests();
-  }
-
-  #held(): Claim[] {
-    return [...this.#claims.values()].filter(({ hold }) => hold);
+    let latestMs = 0;
+    for (const { deadlines } of this.#granted)
+      latestMs = Math.max(latestMs, Math.min(...deadlines.map(({ lentUntilMs }) => lentUntilMs)));
+    return latestMs;
   }
 
   #grant(claim: Claim, hold: Hold): void {
@@ -115,6 +117,8 @@ export class LockRelay {
       return this.#lose(claim);
     }
     claim.hold = hold;
+    this.#granted.add(hold);
+    if (claim.request.runs) this.#running.add(hold);
     hold.signal.addEventListener('abort', () => this.#lose(claim));
     const loan = this.#loans.get(source) ?? this.loans.lend([...hold.deadlines, this.#gate]);
     this.#loans.set(source, loan);
@@ -147,6 +151,7 @@ export class LockRelay {
 
   #drop(claim: Claim): boolean {
     if (!this.#claims.delete(claim.id)) return false;
+    if (claim.hold) for (const holds of [this.#granted, this.#running]) holds.delete(claim.hold);
     claim.wait.abort(null);
     this.changed.notify();
     return true;

@@ -14,7 +14,7 @@ const EXPECTED = ['TIMEOUT', 'NOT_MEMBER', 'LOCK_LOST'];
 
 export default {
   // Its parent about doubles the cost of a seed.
-  weight: 0.4,
+  weight: 0.3,
   begin(run) {
     const { chance, leaseMs, scenario } = run;
     // This hazard takes the parent's writes too, which nothing is promised against.
