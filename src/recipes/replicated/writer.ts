@@ -43,7 +43,8 @@ export class Writer {
 
   async #run(): Promise<void> {
     const { calls, turn } = this;
-    for (let isRetry = false; !calls.isEmpty; turn.pass()) {
+    let isRetry = false;
+    while (!calls.isEmpty) {
       if (calls.hasSubmit || isRetry) await turn.take();
       // Chosen before the load, which therefore shows all that had finished when they were made.
       const chosen = calls.oldest();
@@ -57,6 +58,7 @@ export class Writer {
         const failed = [sent, chosen.filter(({ operation }) => operation)].find(({ length }) => length > 0);
         calls.reject(failed ?? chosen, error);
       }
+      turn.pass();
     }
     this.#running = undefined;
   }

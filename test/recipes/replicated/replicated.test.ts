@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { CHANNELS } from '../../../src/core/layers/link/router.js';
-import { replicated } from '../../../src/index.js';
+import { ClusterError, replicated } from '../../../src/index.js';
 import { simulate } from '../../../src/testing/index.js';
 import { allSee, coordinatorFirst, engineOf, L, onceInside, warningsOf } from '../../core/inside.js';
 import { sampleOf } from '../../docs/samples.js';
@@ -223,6 +223,17 @@ describe("the user's code and data", () => {
     simulate(ALONE, async (_sim, { a }) => {
       const fill = (_state, byte) => ({ state: new Uint8Array(60 * 1024 - 3).fill(byte), result: byte });
       for (let caller = 0; caller < 65; caller++) expect(await listOn(a, fill).submit(caller)).toBe(caller);
+    }));
+
+  test('a full store refuses a submit for good, and still serves the read beside it', () =>
+    simulate(ALONE, async (_sim, { a }) => {
+      const counter = counterOn(a);
+      await counter.submit(1);
+      const { set } = a.store;
+      a.store.set = () => Promise.reject(new ClusterError('LIMIT', 'full'));
+      expect(await Promise.all([codeOf(counter.submit(1)), counter.read()])).toEqual(['LIMIT', 1]);
+      a.store.set = set;
+      expect(await counter.submit(1)).toBe(2);
     }));
 
   test('the first initial state holds on every node, and one that differs is warned of', () =>

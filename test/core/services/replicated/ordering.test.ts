@@ -2,14 +2,18 @@
 import { describe, expect, test } from 'vitest';
 import { CHANNELS } from '../../../../src/core/layers/link/router.js';
 import { VALUES } from '../../../../src/core/services/store/rows.js';
+import { ClusterError } from '../../../../src/index.js';
 import { sessionOf } from '../../../../src/node/base/session.js';
 import { EnginePort } from '../../../../src/recipes/replicated/engine-port.js';
 import { simulate } from '../../../../src/testing/index.js';
 import { codeOf } from '../../../node/store/cluster.js';
 import { counterOn, countUp, KEY } from '../../../recipes/replicated/counter.js';
+import { runSeed } from '../../../simulation/campaign.js';
 import { interceptMessages } from '../../../simulation/intercept.js';
 import { isLinearizable } from '../../../simulation/linearizability.js';
 import { editMessages, forgery, hearLies, LIES } from '../../../simulation/lying-voters.js';
+import { drawScenario } from '../../../simulation/scenario.js';
+import workload from '../../../simulation/workloads/replicated.js';
 import { coordinatorFirst, countOf, engineOf, L } from '../../inside.js';
 
 const SEVEN = [...'abcdefg'];
@@ -117,6 +121,13 @@ describe('a caller that stops half way', () => {
       expect(await maskedOn(q).submit(1)).toBe(11);
     }));
 
+  test('because the store is full is told that its operation may yet take effect, as it does', () =>
+    simulate(CLUSTER, async (_sim, { p, q }) => {
+      p.store.set = () => Promise.reject(new ClusterError('LIMIT', 'full'));
+      await expect(maskedOn(p).submit(1)).rejects.toMatchObject({ code: 'OUTCOME_UNKNOWN', cause: { code: 'LIMIT' } });
+      expect(await maskedOn(q).read()).toBe(1);
+    }));
+
   test('learns that another has finished its proposal, and does not apply it again', () =>
     simulate(CLUSTER, async (sim, { p, q }) => {
       const stop = dropAt(sim, SEVEN, 'commit');
@@ -212,3 +223,11 @@ test('nodes that differ in maskFaults do not share an object', () =>
     expect(await counterOn(q).submit(5)).toBe(5);
     expect(await codeOf(maskedOn(p).read())).toBe('CONFIG_MISMATCH');
   }));
+
+test("the campaign's first seed with seven voters masks its liar through random faults", async () => {
+  let seed = 1;
+  while (drawScenario(seed, { workload }).voters.length < 7) seed++;
+  const outcome = await runSeed(seed, { workload });
+  if (outcome.failure) expect.fail(outcome.report());
+  expect(outcome.counts.get('masked_commits')).toBeGreaterThan(0);
+});
