@@ -11,7 +11,7 @@ import { counterOn, countUp, KEY, sorted, upTo } from './counter.js';
 const ALONE = { voters: ['a'] };
 const writesObject = ({ writes }) => writes.some(([, key]) => key === KEY);
 
-/** Cuts `node` off at the moment when its next write is committed, so that it never hears of that. */
+/** Cuts a satellite off at the moment when its next write is committed. A voter could know the outcome before that. */
 function loseAnswer(sim, coordinator, node) {
   onceInside(sim, coordinator, 'entry', writesObject, () => sim.network.isolate(node));
 }
@@ -102,12 +102,12 @@ describe('order', () => {
 
 describe('at most once', () => {
   test('a caller that is evicted before it hears of its write gets the result when it is back', () =>
-    simulate({}, async (sim, cluster) => {
-      const [first, second, third] = await coordinatorFirst(sim, cluster);
-      loseAnswer(sim, first, third);
-      const submitted = counterOn(third).submit(1);
-      await allSee(sim, [first, second]);
-      expect(await counterOn(second).submit(10)).toBe(11);
+    simulate({ satellites: ['s'] }, async (sim, { s, ...voters }) => {
+      const [first] = await coordinatorFirst(sim, voters);
+      loseAnswer(sim, first, s);
+      const submitted = counterOn(s).submit(1);
+      await allSee(sim, Object.values(voters));
+      expect(await counterOn(first).submit(10)).toBe(11);
       sim.network.heal();
       expect(await submitted).toBe(1);
       expect(await counterOn(first).read()).toBe(11);
@@ -127,15 +127,15 @@ describe('at most once', () => {
     }));
 
   test('a caller whose receipt has been dropped is told so, and does not try again', () =>
-    simulate({}, async (sim, cluster) => {
-      const [first, second, third] = await coordinatorFirst(sim, cluster);
-      loseAnswer(sim, first, third);
-      const code = codeOf(counterOn(third).submit(1000));
-      await allSee(sim, [first, second]);
+    simulate({ satellites: ['s'] }, async (sim, { s, ...voters }) => {
+      const [first] = await coordinatorFirst(sim, voters);
+      loseAnswer(sim, first, s);
+      const code = codeOf(counterOn(s).submit(1000));
+      await allSee(sim, Object.values(voters));
       for (let caller = 0; caller < 64; caller++) await counterOn(first).submit(1);
       sim.network.heal();
       expect(await code).toBe('OUTCOME_UNKNOWN');
-      expect(await counterOn(third).read()).toBe(1064);
+      expect(await counterOn(s).read()).toBe(1064);
     }));
 
   test('a timeout or an abort before the operation is sent means that it never happens', () =>
