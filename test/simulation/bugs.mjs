@@ -177,6 +177,21 @@ export const BUGS = {
     'if (wanted === undefined) return;',
     'return;',
   ]),
+  'a successor does not say that it took a pass': bug({ workload: 'succession' }, [
+    'core/services/locks/passes.ts',
+    'claim.passedOn = link;',
+    '',
+  ]),
+  'a revoked successor loses its place': bug({ workload: 'succession', faults: ['admin lock unheard of'] }, [
+    'core/services/locks/table.ts',
+    'if (!resource || !place?.named) return false;',
+    'if (resource || !place) return false;',
+  ]),
+  'a pass keeps the token': bug({ workload: 'succession' }, [
+    'core/services/locks/passes.ts',
+    'successor.id, token + 1, value',
+    'successor.id, token, value',
+  ]),
   'no new token range after an eviction': bug({}, ['core/services/locks/lock-term.ts', 'this.tokens.skipRange();', '']),
   'tokens start again when all state is lost': bug({ faults: ['crash of several'], disks: false }, [
     'core/services/locks/token-ceiling.ts',

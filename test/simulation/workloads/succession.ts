@@ -1,5 +1,6 @@
 // Crowds rush for one exclusive lock, so that it passes from caller to caller while waits are given up and faults strike.
 import { CHANNELS } from '../../../src/core/layers/link/router.js';
+import { MEMBERS } from '../../../src/core/layers/membership/members.js';
 import { PASS } from '../../../src/core/services/locks/wire.js';
 import { ClusterError, type Lock } from '../../../src/index.js';
 import { interceptMessages } from '../intercept.js';
@@ -26,15 +27,28 @@ function waylayPasses(run: Run): void {
   });
 }
 
+/** Gives a wait for the next moment at which a coordinator drafts a revoke or begins its epoch. */
+function upheavals(run: Run): () => Promise<void> {
+  const waiting: (() => void)[] = [];
+  const wake = (): void => waiting.splice(0).forEach((resolve) => resolve());
+  run.onStart(({ engine }) =>
+    engine.cluster.kernel.signals.on('epochStarted', wake).on('draft', (draft) => {
+      if (waiting.length > 0 && run.machines.some(({ name }) => draft.get(MEMBERS, name)?.revoked)) wake();
+    }),
+  );
+  return () => new Promise((resolve) => waiting.push(resolve));
+}
+
 export default {
   weight: 4,
   forkable: true,
   begin(run) {
     const { chance, leaseMs } = run;
     const ledger = new Ledger(run);
-    const longTenures = chance.pick([0.02, 0.1, 0.3]);
+    const longTenures = chance.pick([0.03, 0.2, 0.6]);
     const oddities = chance.pick([0, 0.1, 0.3]);
     const rushes = new Map<Actor, Promise<unknown>>();
+    const upheaval = upheavals(run);
     waylayPasses(run);
 
     async function tolerating<T>(wait: Promise<T>): Promise<T | undefined> {
@@ -50,7 +64,9 @@ export default {
       ledger.enter(actor, DOCUMENT, lock);
       const isLong = !run.calm && chance.happens(longTenures);
       const mustKeep = actor.sheltered && lock.held;
-      if (isLong || chance.happens(0.7)) await actor.sleep(chance.spread(0.1, isLong ? 3 * leaseMs : 20));
+      // A long hold tends to end just when its pass does the most harm.
+      if (isLong) await Promise.race([actor.sleep(leaseMs * chance.spread(0.2, 4)), upheaval()]);
+      if (isLong || chance.happens(0.7)) await actor.sleep(chance.spread(0.1, isLong ? 2 : 20));
       run.check(lock.held || !mustKeep, 'P6', () => `${actor.name} was in touch with a majority, yet lost its lock`);
       ledger.finish(lock);
       if (lock.mode === 'exclusive' && chance.happens(oddities / 3)) await tolerating(lock.convert('shared'));

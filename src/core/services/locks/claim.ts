@@ -15,6 +15,9 @@ export interface Claimant {
   /** It is on its way out, and is sent nothing more. */
   readonly going: boolean;
   send(op: CoordinatorOp): void;
+  /** Lets the operation wait a moment for others. Gives the receipt with which to `hurry` it after all. */
+  sendLater(op: CoordinatorOp): number;
+  hurry(receipt: number): void;
   recall(claim: number, wanted: ModeSet): void;
   peek(claim: number, onAnswer: () => void): void;
 }

@@ -150,8 +150,10 @@ export class LockTerm {
       else this.flushing.by(untilMs);
     }
     if (this.tokens.covered) {
-      for (const owner of this.#unsent) if (owner.sender.flush()) this.#unsent.delete(owner);
-      if (this.#unsent.size > 0) this.flushing.by(kernel.nowMs + RESUME_MS);
+      for (const owner of this.#unsent) {
+        if (owner.flush()) this.#unsent.delete(owner);
+        else this.flushing.by(owner.sendByMs > kernel.nowMs ? owner.sendByMs : kernel.nowMs + RESUME_MS);
+      }
     }
     if (this.tokens.drawn > this.#countedGrants) kernel.count('lock_grants', this.tokens.drawn - this.#countedGrants);
     this.#countedGrants = this.tokens.drawn;

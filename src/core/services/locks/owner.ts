@@ -6,6 +6,9 @@ import type { BatchSender } from './batch-sender.js';
 import type { ModeSet } from './modes.js';
 import { PEEK, RECALL, type CoordinatorOp } from './wire.js';
 
+/** How long an operation that nobody waits for may wait for others to share its datagram. */
+const LINGER_MS = 1;
+
 type OnAnswer = (inUse: boolean, heldForMs?: number) => void;
 
 /** One incarnation, as a master's lock table deals with it. */
@@ -25,6 +28,9 @@ export class Owner implements Claimant {
   finished = false;
   /** When it last made progress on what it owes. */
   heardAtMs: number;
+  /** When what it has yet to be sent must go. */
+  sendByMs = Infinity;
+  #flushes = 0;
   /** Its engine answers in order. */
   readonly #questions = new Map<number, OnAnswer | undefined>();
   #answered = 0;
@@ -54,9 +60,26 @@ export class Owner implements Claimant {
   }
 
   send(op: CoordinatorOp): void {
-    if (this.going || this.cutOff) return;
-    if (this.sender.empty) this.onSend(this);
+    this.hurry(this.sendLater(op));
+  }
+
+  sendLater(op: CoordinatorOp): number {
+    if (this.going || this.cutOff) return -1;
     this.sender.add(op);
+    this.#sendBy(this.kernel.nowMs + LINGER_MS);
+    return this.#flushes;
+  }
+
+  hurry(receipt: number): void {
+    if (receipt === this.#flushes) this.#sendBy(-Infinity);
+  }
+
+  /** Says whether everything has gone. */
+  flush(): boolean {
+    if (this.sendByMs > this.kernel.nowMs || !this.sender.flush()) return false;
+    this.sendByMs = Infinity;
+    this.#flushes++;
+    return true;
   }
 
   recall(claim: number, wanted: ModeSet, onAnswer?: OnAnswer): void {
@@ -79,6 +102,12 @@ export class Owner implements Claimant {
   answerAlways(inUse: boolean): void {
     this.#standingAnswer = inUse;
     while (this.owesAnswer) this.answered(inUse);
+  }
+
+  #sendBy(dueMs: number): void {
+    if (dueMs >= this.sendByMs) return;
+    this.sendByMs = dueMs;
+    this.onSend(this);
   }
 
   #ask(op: CoordinatorOp, onAnswer: OnAnswer | undefined): void {

@@ -4,6 +4,9 @@ import { WEB_SCOPE } from './keys.js';
 import { EXCLUSIVE } from './modes.js';
 import { isWhole, NEXT } from './wire.js';
 
+/** A naming may linger unless it is needed within this many passes between members. */
+const NEAR_PASSES = 2;
+
 /** A claim in the line of one name, as a waiter and then as the holder. */
 export class Place<Owner> {
   ahead: Place<Owner> | undefined = undefined;
@@ -16,6 +19,8 @@ export class Place<Owner> {
   toldIncarnation = 0;
   toldClaim = 0;
   tellings = 0;
+  /** Of the last telling. */
+  receipt = -1;
   /** Set if its member has left while it was named: whether every writer there had finished. */
   finished: boolean | undefined = undefined;
   /** Its member was going already when a holder before it failed, which is then the one to blame. */
@@ -39,6 +44,8 @@ export class Place<Owner> {
 export class Succession<Owner extends Claimant> {
   first: Place<Owner> | undefined;
   holder: Place<Owner> | undefined;
+  /** Whether the name has passed yet. What nobody waits for may then linger, as more is likely to follow. */
+  moving = false;
   #last: Place<Owner> | undefined;
   #lastPosition = 0;
 
@@ -68,6 +75,15 @@ export class Succession<Owner extends Claimant> {
     this.holder = place.claim.place = place;
   }
 
+  /** The holder's member has taken the first waiter's successor for the holder's. */
+  merge(claim: Claim<Owner>, incarnation: number, id: number): void {
+    const { holder, first } = this;
+    if (!holder || first?.claim !== claim) return;
+    holder.toldIncarnation = incarnation;
+    holder.toldClaim = id;
+    this.moving = true;
+  }
+
   leave(claim: Claim<Owner>): void {
     const { place } = claim;
     claim.place = undefined;
@@ -86,9 +102,12 @@ export class Succession<Owner extends Claimant> {
     if (sole && !this.holder && this.first) this.holder = sole.place = new Place(sole, takesPart(sole));
     let room = sole ? LOCK_LIMITS.successors : 0;
     let place = this.holder;
+    let passes = 0;
     for (let next = this.first; place ?? next?.named; next = next?.behind) {
       if (!place || !isFit(place) || !next || !isFit(next)) room = 0;
       if (place) this.#tell(place, room-- > 0 ? next : undefined);
+      if (place && (passes <= NEAR_PASSES || !this.moving)) place.claim.owner.hurry(place.receipt);
+      if (place?.claim.owner !== next?.claim.owner) passes++;
       place = next?.named ? next : undefined;
     }
   }
@@ -101,10 +120,10 @@ export class Succession<Owner extends Claimant> {
     place.toldIncarnation = incarnation;
     place.toldClaim = claim;
     const tellings = ++place.tellings;
-    owner.send([NEXT, id, successor?.claim.owner.boot ?? 0, incarnation, claim]);
-    if (successor) {
-      place.mayPass = successor.named = true;
-    } else if (place === this.holder && this.first?.named) {
+    place.receipt = owner.sendLater([NEXT, id, successor?.claim.owner.boot ?? 0, incarnation, claim]);
+    if (successor) return void (place.mayPass = successor.named = true);
+    owner.hurry(place.receipt);
+    if (place === this.holder && this.first?.named) {
       // Until the answer, an eviction of the holder would have to give the name to that waiter.
       owner.peek(0, () => {
         if (owner.going || place.tellings !== tellings || place !== this.holder) return;

@@ -42,9 +42,12 @@ export class LockTable<Owner extends Claimant> {
   readonly #verdicts: Verdicts<Owner> = {
     granted: (claim, blocked) => {
       if (claim.place) this.#successionOf(claim)?.promote(claim, false);
-      this.#announce(claim, blocked, this.tokens.draw());
+      claim.owner.hurry(this.#announce(claim, blocked, this.tokens.draw()));
     },
-    queued: ({ owner, id, ticket }, position) => owner.send([QUEUED, id, ticket, position]),
+    queued: (claim, position) => {
+      const receipt = claim.owner.sendLater([QUEUED, claim.id, claim.ticket, position]);
+      if (!this.#successionOf(claim)?.moving) claim.owner.hurry(receipt);
+    },
     blocks: ({ owner, id }, wanted) => owner.recall(id, wanted),
   };
 
@@ -192,8 +195,7 @@ export class LockTable<Owner extends Claimant> {
 
   /** The first waiter's caller has the name through the holder's claim, whose member now knows this successor. */
   merge(claim: Claim<Owner>, incarnation: number, id: number): void {
-    const { holder, first } = this.#successionOf(claim) ?? {};
-    if (holder && first?.claim === claim) [holder.toldIncarnation, holder.toldClaim] = [incarnation, id];
+    this.#successionOf(claim)?.merge(claim, incarnation, id);
     this.remove(claim);
   }
 
@@ -209,7 +211,7 @@ export class LockTable<Owner extends Claimant> {
     if (!next?.named) return this.remove(claim, this.tokens.last);
     resource.inherit(claim, this.tokens.last, null);
     next.excused = (isBlamed || !finished) && next.claim.owner.going;
-    this.#handOver(resource, next, this.tokens.draw());
+    this.#handOver(resource, next, undefined);
   }
 
   /** The name has moved to another master. Its claims are cut loose one by one, and nothing more is decided for them. */
@@ -261,15 +263,17 @@ export class LockTable<Owner extends Claimant> {
     succession.review(resource.queue?.sole);
   }
 
-  /** The name is with the first in line, or may be. */
-  #handOver(resource: Resource<Owner>, next: Place<Owner>, token: number): void {
+  /** The name has passed to the first in line with this token. Without one, it may have. */
+  #handOver(resource: Resource<Owner>, next: Place<Owner>, token: number | undefined): void {
     const { claim, finished } = next;
     const succession = this.#successionOf(claim);
     const former = succession?.holder;
     const blocked = this.#queueOf(resource).force(claim);
     succession?.promote(claim, true);
     if (former) this.#detach(resource, former.claim);
-    this.#announce(claim, blocked, token);
+    const receipt = this.#announce(claim, blocked, token ?? this.tokens.draw());
+    if (token === undefined) claim.owner.hurry(receipt);
+    else if (succession) succession.moving = true;
     if (finished === undefined) this.#review(resource);
     else this.evict(claim, finished);
   }
@@ -285,16 +289,26 @@ export class LockTable<Owner extends Claimant> {
   #grantSole(resource: Resource<Owner>, claim: Claim<Owner>, mode: Mode): void {
     resource.sole = claim;
     claim.held = grantedAs(mode);
-    this.#announce(claim, 0, this.tokens.draw());
+    claim.owner.hurry(this.#announce(claim, 0, this.tokens.draw()));
   }
 
-  #announce(claim: Claim<Owner>, blocked: ModeSet, token: number): void {
+  /** Gives the grant's receipt. */
+  #announce(claim: Claim<Owner>, blocked: ModeSet, token: number): number {
     const { resource, held, owner, id, ticket } = claim;
-    if (!resource || held === undefined) return;
+    if (!resource || held === undefined) return -1;
     claim.token = token;
     const { version, value, failure } = resource;
-    owner.send([GRANTED, id, ticket, token, Math.max(0, token - version), value, failure?.node ?? null, blocked]);
     if (writes(held)) resource.version = Math.max(version, token);
+    return owner.sendLater([
+      GRANTED,
+      id,
+      ticket,
+      token,
+      Math.max(0, token - version),
+      value,
+      failure?.node ?? null,
+      blocked,
+    ]);
   }
 
   /** A name that nobody claims is kept only while it says something that a new entry would not. */

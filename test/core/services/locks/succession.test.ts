@@ -40,7 +40,8 @@ class World {
     member.own = new Map();
     member.agent = new Passes(cluster, channel, { incarnation: id, tell: () => undefined });
     member.send = (op) => member.going || member.down.push(op);
-    member.recall = () => undefined;
+    member.sendLater = member.send;
+    member.hurry = member.recall = () => undefined;
     member.peek = (_, onAnswer) => member.send(['peek', onAnswer]);
     this.members.push(member);
     this.connect(member);
@@ -211,6 +212,22 @@ const STEPS = [
   [1, (world, member) => (member.going ? world.evict(member) : world.revoke(member))],
   [1, (world, member, at) => (member.going ? world.evict(member) : at % 2 === 0 && world.newEpoch())],
 ].flatMap(([weight, step]) => Array(weight).fill(step));
+
+test('a merge that went by an old naming does not let the holder skip those who are now between', () => {
+  const world = new World();
+  const [one, two] = world.members;
+  const settle = () => {
+    for (const member of world.members) while (member.up.length > 0) world.toTable(member);
+    for (const member of world.members) while (member.down.length > 0) world.toMember(member);
+  };
+  for (const member of [one, two, one, two]) {
+    world.request(member, EXCLUSIVE);
+    settle();
+  }
+  const [holder, waiter] = one.own.values();
+  one.agent.merge(holder, waiter, one.link);
+  expect([holder.successor.id, one.up]).toEqual([1, [[wire.RELEASE, waiter.id, 0, null]]]);
+});
 
 test('a name that passes stays exclusive and in order, across cancelled waits, evictions and new epochs', () => {
   const reached = {};

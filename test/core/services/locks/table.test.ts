@@ -16,7 +16,14 @@ function bench() {
   const sent = [];
   const recalls = [];
   const tokens = { last: 0, draw: () => ++tokens.last };
-  const owner = { name: 'a', send: (op) => sent.push(op), recall: (id, wanted) => recalls.push([id, wanted]) };
+  const send = (op) => sent.push(op);
+  const owner = {
+    name: 'a',
+    send,
+    sendLater: send,
+    hurry: () => undefined,
+    recall: (id, wanted) => recalls.push([id, wanted]),
+  };
   const table = new LockTable(tokens, false);
   let ids = 0;
   const claim = (key, terms = PLAIN) => new Claim(owner, ++ids, key, terms);
