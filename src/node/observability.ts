@@ -11,7 +11,8 @@ const viewChanges = channel('saclm:view');
 /** Those that the manual names. They show from the start, as an alert on a rise misses the first value of a series. */
 const DOCUMENTED_COUNTERS = [
   ...['member_leases_lost', 'stalls', 'epochs_started', 'evictions_unconfirmed', 'generations_founded'],
-  ...['lock_grants', 'lock_recalls', 'datagrams_sent', 'datagrams_received', 'bytes_sent', 'bytes_received'],
+  ...['lock_grants', 'lock_recalls', 'lock_passes'],
+  ...['datagrams_sent', 'datagrams_received', 'bytes_sent', 'bytes_received'],
   ...['retransmits', 'datagrams_relayed', 'networks_down', 'datagrams_unauthentic'],
   ...['datagrams_fragmented', 'path_sizes_lowered', 'streams_detoured', 'hand_overs'],
 ].map((what): [string, number] => [what, 0]);
