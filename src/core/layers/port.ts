@@ -19,7 +19,7 @@ export type { PartitionReport } from './partition/timed-partition.js';
 export { VOTERS_PORT, type VotersCommand, type VotersEvent } from './voters/messages.js';
 
 // The application's copy of the record
-export { DELEGATE_LABEL, DEPARTED, lendsLease, MEMBERS, VIEW_CHANGE, VIEW_NUMBER } from './membership/members.js';
+export { DELEGATE_LABEL, DEPARTED, MEMBERS, VIEW_CHANGE, VIEW_NUMBER } from './membership/members.js';
 export type { LeaveReason, MemberRow, ViewChange } from './membership/members.js';
 export { noticesOf, writesTo, type Entry } from './record/entry.js';
 export { MANY_VOTERS, totalVotes } from './record/quorum.js';

@@ -99,8 +99,14 @@ export class Contact extends EventEmitter<ContactEvents> {
         waiter.reject(this.#closedError());
       });
       const wait = begin({
-        resolve: (value) => (ignoreLeaving(), waiter.resolve(value)),
-        reject: (error) => (ignoreLeaving(), waiter.reject(error)),
+        resolve(value) {
+          ignoreLeaving();
+          waiter.resolve(value);
+        },
+        reject(error) {
+          ignoreLeaving();
+          waiter.reject(error);
+        },
       });
       const abandon = (error: unknown): Error | undefined => {
         ignoreLeaving();

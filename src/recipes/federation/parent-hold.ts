@@ -3,7 +3,7 @@ import { LIMITS } from '../../core/base/limits.js';
 import { writes } from '../../core/services/locks/port.js';
 import type { ClusterNode } from '../../node/cluster-node.js';
 import { nameOfMode, parseMode } from '../../node/locks/arguments.js';
-import type { HeldLock } from '../../node/locks/held-lock.js';
+import { HeldLock } from '../../node/locks/held-lock.js';
 import type { LockMode, LockOptions } from '../../node/locks/types.js';
 import { rangeOf } from './extent.js';
 import type { Hold, TakeHold } from './hold.js';
@@ -34,7 +34,7 @@ export function holdsIn(node: ClusterNode): TakeHold {
       ...(wantsBlocking && { onBlocking: (wanted: LockMode) => onBlocking(parseMode(wanted)) }),
     };
     const lock = await (tries ? node.locks.tryAcquire(name, options) : node.locks.acquire(name, options));
-    return lock && new ParentHold(lock as HeldLock);
+    return lock instanceof HeldLock ? new ParentHold(lock) : undefined;
   };
 }
 

@@ -7,7 +7,7 @@ const machinesOf = (site) => site.map(({ machine }) => machine);
 /** A parent with voters of its own, in which the delegates are satellites. */
 async function dedicatedParent(sim) {
   const voters = await sim.startCluster({ voters: ['p', 'q', 'r'], options: { cluster: 'all', secret: SECRET } });
-  const nodes = Object.fromEntries(Object.values(voters).map(({ name, address }: any) => [name, address]));
+  const nodes = Object.fromEntries(Object.values(voters).map(({ name, address }) => [name, address]));
   return { ...voters, options: () => ({ parent: { cluster: 'all', nodes, secret: SECRET } }) };
 }
 
@@ -52,6 +52,14 @@ describe("a member knows that its lock is lost before another cluster gets it, a
     }),
   );
 });
+
+test("a parent on a directory, which learns of a process's death at once, still outwaits a delegate's lease", () =>
+  inSimulation(async (sim) => {
+    const [east, west] = await federation(sim);
+    const first = await east[1].locks.acquire('ledger');
+    east[0].machine.crash();
+    await takeOver(west[1], first);
+  }));
 
 test('a paused holder finds its lock lost on the first line after, and the next holder learns who failed', () =>
   inSimulation(async (sim) => {

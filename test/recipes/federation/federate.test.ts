@@ -146,7 +146,7 @@ test('wrong arguments get an error that says what is needed', () =>
   inSimulation(async (sim) => {
     const node = await sim.startNode(onStore('east'));
     const parent = onStore('all');
-    const endless: any = { name: 'east', parent };
+    const endless = { name: 'east', parent };
     endless.above = endless;
     for (const [options, message] of [
       [undefined, /must be an object: \{ name, parent, above \}/],
@@ -160,9 +160,9 @@ test('wrong arguments get an error that says what is needed', () =>
       [endless, /may have 4 levels/],
     ])
       expect(() => federate(node, options)).toThrow(message);
-    expect(() => federate({} as any, { name: 'east', parent })).toThrow(/must be a node/);
+    expect(() => federate({}, { name: 'east', parent })).toThrow(/must be a node/);
 
-    const all: any = federate(node, { name: 'east', parent });
+    const all = federate(node, { name: 'east', parent });
     expect(() => federate(node, { name: 'east', parent })).toThrow(/in that federation already/);
     expect(() => all.subscribe('news')).toThrow(/must be a function/);
     const calls = [

@@ -20,7 +20,7 @@ export async function federation(sim, optionsOf = (_name) => ({}), { names = ['e
       const nodes = size
         ? await Promise.all(voters.map((member) => sim.startNode({ ...onStore(name), name: member })))
         : Object.values(await sim.startCluster({ voters, options: { cluster: name } }));
-      const members = nodes.map((node: any) => {
+      const members = nodes.map((node) => {
         const all = federate(node, { name, parent: onStore('all'), ...optionsOf(name) });
         return { name: node.name, node, all, locks: all.locks, machine: sim.machine(node) };
       });

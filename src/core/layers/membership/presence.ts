@@ -13,7 +13,7 @@ import type { Replica } from '../record/replica.js';
 import type { Timer } from '../../base/timers.js';
 import type { NodeEvent } from './events.js';
 import { Feed } from './feed.js';
-import { MEMBERS, type LeaveReason, type MemberRow } from './members.js';
+import { lendsLease, MEMBERS, type LeaveReason, type MemberRow } from './members.js';
 import type { MembershipMessage, MessageOf } from './messages.js';
 import type { OwnAddresses } from './own-addresses.js';
 import type {} from './signals.js';
@@ -193,7 +193,7 @@ export class Presence {
 
   #apply({ boot }: Epoch): void {
     const { meta, hasFence, bootWallMs, leavesWorkBehind } = this.kernel.config;
-    const process = leavesWorkBehind ? undefined : this.kernel.config.process;
+    const process = leavesWorkBehind || lendsLease({ meta }) ? undefined : this.kernel.config.process;
     const { addresses, ip } = this.ownAddresses;
     const incarnation = this.kernel.drawId();
     this.#life = { id: incarnation, tally: new Tally(), admitted: false };
