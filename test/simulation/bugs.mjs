@@ -208,7 +208,7 @@ export const BUGS = {
     'if (this.claim(claim.id))',
     'if (this.claim(claim.id) && (term.floor === 0 || claim.held === undefined))',
   ]),
-  'a lock that moves lets go of its old range at the grant': bug({ workload: 'lock-modes' }, [
+  'a lock that moves loses its old range too soon': bug({ workload: 'lock-modes' }, [
     'core/services/locks/queue.ts',
     'const before = this.#unhold(interval.claim);',
     'const before = this.#unhold(interval.claim.holder);',
@@ -225,10 +225,10 @@ export const BUGS = {
     'inquiry.silent.length + inquiry.withStrays.length',
     'inquiry.withStrays.length',
   ]),
-  'a barrier counts the arrival of a member that has gone': bug({ workload: 'barrier' }, [
+  'a barrier counts one member twice': bug({ workload: 'barrier' }, [
     'recipes/barrier.ts',
-    "const isBroken = culprit !== undefined || members === 'changed';",
-    "const isBroken = culprit !== undefined && typeof parties === 'number';",
+    ' || waiting.some(([incarnation]) => incarnation === own)',
+    '',
   ]),
   'a failure group is made without asking its nodes': bug({ workload: 'failure-groups' }, [
     'recipes/failure-groups.ts',

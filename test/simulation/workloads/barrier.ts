@@ -21,7 +21,6 @@ export default {
 
     async function meetAll({ name, node }: Actor, period: number): Promise<void> {
       const arrived = arrivedAt.get(period) ?? new Set();
-      if (arrived.has(name)) return;
       arrivedAt.set(period, arrived.add(name));
       const before = node.view;
       try {
@@ -81,7 +80,9 @@ export default {
       async drive(actor) {
         while (!run.calm) {
           await actor.sleep(leaseMs * chance.spread(0.1, 1));
-          await (isOfMembers ? meetAll : meet)(actor, Math.floor(sim.nowMs / (2 * leaseMs)));
+          const period = Math.floor(sim.nowMs / (2 * leaseMs));
+          if (!isOfMembers) await meet(actor, period);
+          else await Promise.all([meetAll(actor, period), chance.happens(0.2) && meetAll(actor, period)]);
         }
       },
       async settle(actors) {
