@@ -1,4 +1,4 @@
-import { writeFileSync } from 'node:fs';
+import { existsSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
 import { freePorts, started, temporaryFolder } from '../runtime/loopback.js';
@@ -32,6 +32,19 @@ test('on a directory, run needs no other node, and status and doctor show the ar
   expect(status.stdout).toMatch(/^\(directory\) +arbiter +1/m);
   expect(doctor.stdout).toContain(`through the directory ${directory}, answers`);
   expect(status.stdout + doctor.stdout).not.toMatch(/etcd|differs/);
+});
+
+test('on a directory, the command of a killed run still has the rest of the lease to stop', async () => {
+  const directory = temporaryFolder();
+  const node = await started({ arbiter: { directory }, failureTimeoutMs: 4000 });
+  await node.ready();
+  const tidied = join(temporaryFolder(), 'tidied');
+  const script = `trap 'sleep 0.3; : > "$0"; exit' TERM; echo started; sleep 100 & wait`;
+  const run = saclm(['--arbiter', directory, 'run', ...PATIENT, 'x', '--', 'sh', '-c', script, tidied]);
+  await run.prints('started');
+  run.child.kill('SIGKILL');
+  await node.locks.acquire('x');
+  expect(existsSync(tidied)).toBe(true);
 });
 
 test("if the store answers but the arbiter's host is out of reach, doctor gives the host's address", async () => {

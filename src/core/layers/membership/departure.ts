@@ -85,7 +85,7 @@ export class Departure {
         heard.every(
           (voter) =>
             voter === self ||
-            (voter.name === ARBITER && voter.standing.leaving) ||
+            (voter.name === ARBITER && (voter.standing.leaving || !voter.open)) ||
             (voter.acknowledgedVersion >= this.#farewellVersion && this.router.backlogBytes(voter.boot) === 0),
         );
     }

@@ -161,6 +161,18 @@ test('a process that exits with a goodbye has left, and has not failed', () =>
     expect([departures.flat(), namesIn(host)]).toEqual([['left'], [host.name]]);
   }));
 
+test('a node that leaves just after two hosts have died waits for neither', () =>
+  simulate(NONE, async (sim) => {
+    const [host, successor, last] = await onDirectory(sim, 3, { failureTimeoutMs: 30_000 });
+    sim.machine(host).crash();
+    await allSee(sim, [successor, last]);
+    sim.machine(successor).crash();
+    await allSee(sim, [last]);
+    const startMs = sim.nowMs;
+    await last.leave();
+    expect(sim.nowMs - startMs).toBeLessThan(MOVE_MS);
+  }));
+
 test('nodes on a database name no process', () =>
   simulate(NONE, async (sim) => {
     const [host, other] = await formReplicas(sim, 2, { arbiter: POSTGRES });
