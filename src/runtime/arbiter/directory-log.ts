@@ -19,6 +19,8 @@ const BLOCK_BYTES = 4096;
 const SLACK_BYTES = 512 * 1024;
 /** How much one commit copies out of the oldest files, so that these can go. */
 const CARRIED_BYTES = 1024 * 1024;
+/** A new host's first commit frees the whole old journal, and removing those files would hold up its takeover. */
+const FIRST_CLEARING_MS = 300;
 
 const keyShape = text(Infinity);
 const versionShape = struct({ version: natural });
@@ -56,6 +58,10 @@ export class DirectoryLog {
   /** Tells the last file from one of the same number in a directory that was emptied and used anew. */
   #lastStamp: string | undefined;
   #lastRead: { readonly file: number; readonly commit: Commit } | undefined;
+  #firstCommitAtMs: number | undefined;
+  #clearsBefore = 0;
+  #clearTimer: NodeJS.Timeout | undefined;
+  #clearing = Promise.resolve();
 
   constructor(
     private readonly directory: string,
@@ -96,6 +102,7 @@ export class DirectoryLog {
   /** Asks `decide` until its changes are committed and synced, or it has none. It is asked once more just before. */
   async commit(decide: () => Changes | undefined, linked: () => void): Promise<boolean> {
     const files = this.files();
+    this.#firstCommitAtMs ??= performance.now();
     for (;;) {
       const planned = this.read(() => this.#plan(decide()));
       if (!planned) return false;
@@ -115,10 +122,26 @@ export class DirectoryLog {
       if (!won) continue;
       linked();
       await files.syncDirectory(this.directory);
-      // What cannot be cleared away now is the next time.
-      if (planned.clears) await this.#clearBefore(commit.first).catch(() => undefined);
+      if (planned.clears) this.#clearLater(commit.first);
       return true;
     }
+  }
+
+  /** Removes the files that this process's commits have made needless. What cannot go now does the next time. */
+  clear(): Promise<void> {
+    const first = this.#clearsBefore;
+    clearTimeout(this.#clearTimer);
+    this.#clearTimer = undefined;
+    this.#clearsBefore = 0;
+    return (this.#clearing = this.#clearing
+      .then(() => (first > 0 ? this.#clearBefore(first) : undefined))
+      .catch(() => undefined));
+  }
+
+  #clearLater(first: number): void {
+    this.#clearsBefore = first;
+    const waitMs = Math.max(0, (this.#firstCommitAtMs ?? 0) + FIRST_CLEARING_MS - performance.now());
+    this.#clearTimer ??= setTimeout(() => void this.clear(), waitMs).unref();
   }
 
   #plan(changes: Changes | undefined) {
@@ -152,7 +175,10 @@ export class DirectoryLog {
     return this.#last + 1;
   }
 
-  async #clearBefore(first: number): Promise<void> {
+  async #clearBefore(synced: number): Promise<void> {
+    // The directory may have been emptied and used anew since.
+    const [oldest = 0] = this.read(() => this.#sizes.keys());
+    const first = Math.min(synced, oldest);
     const files = this.files();
     const names = await files.call('readdir', this.directory);
     const drafts = names.filter((name) => name.startsWith(DRAFT_PREFIX));

@@ -113,6 +113,7 @@ export class DirectoryStore implements StoreDriver {
   }
 
   async close(): Promise<void> {
+    await this.#log.clear();
     await this.#files.close();
   }
 

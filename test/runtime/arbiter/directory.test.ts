@@ -120,8 +120,22 @@ test('it agrees with a map through random commits, and stays near twice the size
   }
   for (const { read } of [...clients, await opened(arbiter)])
     expect(await read('k', 'l')).toEqual(Object.fromEntries(model));
+  for (const { close } of clients) await close();
   const sizes = numbersIn(arbiter.directory).map((name) => fs.statSync(join(folderIn(arbiter.directory), name)).size);
   expect(sizes.reduce((sum, size) => sum + size)).toBeLessThan(2 * mostBytes + 2 ** 21);
+});
+
+test('files are cleared away after their commit is answered, and never those of a directory that was used anew', async () => {
+  const arbiter = { directory: temporaryFolder() };
+  const [late, other] = [await opened(arbiter), await opened(arbiter)];
+  vi.useFakeTimers({ toFake: ['setTimeout'] });
+  onTestFinished(() => vi.useRealTimers());
+  for (let count = 0; count < 6; count++) await late.write(put('large', LARGE));
+  expect(numbersIn(arbiter.directory)).toHaveLength(6);
+  fs.rmSync(arbiter.directory, { recursive: true });
+  await other.write(put('new', '1'));
+  await late.close();
+  expect(await other.read('new')).toEqual({ new: '1' });
 });
 
 test('a directory that is removed and used anew is read anew', async () => {
