@@ -22,6 +22,7 @@ const SUITES = [
       'REPORTS_BEFORE_SYNC',
       'RESTART_FORGETS_GRANTS',
       'SUCCESSOR_TRUSTS_THE_REVOKE',
+      'A_CLOSED_SOCKET_IS_DEATH',
     ],
   },
   {

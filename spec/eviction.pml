@@ -1,6 +1,7 @@
 /*
- * One member's lease, its revoke and its eviction, with three voters, across changes of coordinator and restarts.
- * Follows src/core/layers/membership/{grantor,evictions,presence}.ts and src/core/layers/election/tally.ts.
+ * One member's lease, its revoke and its eviction, with three voters, across changes of coordinator, restarts and
+ * the member's death.
+ * Follows src/core/layers/membership/{grantor,evictions,presence,deaths}.ts and src/core/layers/election/tally.ts.
  *
  * The record is taken as given (see record.pml): an entry is committed at one moment, and each voter learns of it at
  * any later one. Time moves in ticks, and every timer counts down to zero.
@@ -16,7 +17,7 @@
 #define UNREPORTED 255
 #define majority(a, b, c) ((a) + (b) + (c) >= 2)
 
-mtype = { admitted, member, over };
+mtype = { admitted, member, over, whole, engineless, dead };
 
 /* The record. An eviction counts from when it is drafted, since even a successor may commit the draft. */
 bool revoked, evicted;
@@ -31,6 +32,8 @@ byte clearIn[3] = UNREPORTED;
 /* The member. The first voter's grants may be delayed; they age on the way, since each counts from its stamp. */
 mtype life = admitted;
 byte tally[3], onItsWay;
+/* Its engine's thread may end alone, and its application then goes on reading the deadline. A dead process reads nothing. */
+mtype process = whole;
 /* The member's clock may miss one tick in every L + 1. */
 byte untilNextMiss;
 
@@ -39,7 +42,7 @@ byte untilNextMiss;
 hidden byte i;
 
 inline receive(grant) {
-  tally[_pid] = grant;
+  tally[_pid] = (process == whole -> grant : tally[_pid]);
 #ifdef LATE_GRANT_REVIVES
   life = (leased -> member : life)
 #else
@@ -87,6 +90,11 @@ active proctype coordinator() {
   :: d_step { !revoked -> revoked = true } /* On any evidence or none: safety does not rest on it. */
   :: d_step { majority(clearIn[0] == 0, clearIn[1] == 0, clearIn[2] == 0) -> evicted = true }
   :: d_step { life == over -> evicted = true } /* On the member's own word. */
+#ifdef A_CLOSED_SOCKET_IS_DEATH
+  :: d_step { process != whole -> evicted = true }
+#else
+  :: d_step { process == dead -> evicted = true } /* On a proof, which may come at any later time, or never. */
+#endif
   :: atomic { /* Another takes over, knowing only the record. */
        for (i : 0 .. 2) { clearIn[i] = UNREPORTED }
        if
@@ -120,13 +128,15 @@ active proctype time() {
      }
   :: d_step { untilNextMiss == 0 -> tickVoters(); untilNextMiss = L }
   :: d_step { life != over -> life = over } /* The member leaves. */
+  :: d_step { process == whole -> process = engineless }
+  :: d_step { process != dead -> process = dead; tally[0] = 0; tally[1] = 0; tally[2] = 0 }
   od
 }
 
 active proctype knowsFirst() {
 #ifdef WITNESS
-  atomic { evicted && life == admitted -> assert(false) }
+  atomic { evicted && life == admitted && process == whole -> assert(false) }
 #else
-  atomic { evicted && life == member -> assert(false) }
+  atomic { evicted && life == member && process != dead -> assert(false) }
 #endif
 }
