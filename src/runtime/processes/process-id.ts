@@ -10,8 +10,7 @@ const FORMAT = /^1:([\da-f]{24}):([1-9]\d{0,6}):[\da-f]{16}$/;
 
 /** A new one at each call. Undefined where the system gives no proofs. */
 export function nameOwnProcess(): ProcessId | undefined {
-  // Deno would ask its user for the right to send signals.
-  if (process.platform !== 'linux' || process.versions.deno) return undefined;
+  if (process.platform !== 'linux') return undefined;
   try {
     // A /proc that was mounted for an outer namespace lists a pid for each, and shows other processes under our numbers.
     if (fieldOf(statusOf('self'), 'NSpid') !== String(process.pid)) return undefined;

@@ -12,8 +12,8 @@ import { hasEnded, nameOwnProcess, pidOf } from './process-id.js';
 const FIRST_GAP_MS = 1;
 const GAP_GROWTH = 1.5;
 const LAST_GAP_MS = 2000;
-/** All of `sun_path`, since releases of Node differ in whether they pad a shorter name. */
-const ADDRESS_BYTES = 108;
+/** All of `sun_path`, since releases of Node differ in whether they pad a shorter name. Bun refuses the last byte. */
+const ADDRESS_BYTES = process.versions.bun ? 107 : 108;
 
 export class ProcessWatch {
   /** How to stop watching each. */
