@@ -10,6 +10,9 @@ import type { Actor, Workload } from '../workload.js';
 
 const EXPECTED = ['TIMEOUT', 'NOT_MEMBER', 'LOCK_LOST'];
 
+/** Another workload may use the same name. */
+const locksOf = ({ node }: Actor) => node.locks.space('succession');
+
 /** A pass is one datagram, which may be lost, or come twice, or come when much else has happened. */
 function waylayPasses(run: Run): void {
   const { chance, sim } = run;
@@ -74,7 +77,8 @@ export default {
     }
 
     /** Each of these must end a succession, or go round it. */
-    async function askOddly({ node: { locks } }: Actor): Promise<Lock | undefined> {
+    async function askOddly(actor: Actor): Promise<Lock | undefined> {
+      const locks = locksOf(actor);
       const patience = { timeoutMs: chance.spread(0.1, 2 * leaseMs) };
       const manner = chance.pick(['try', 'shared', 'impatient', 'impatient', 'overtaking']);
       if (manner === 'try') return locks.tryAcquire(DOCUMENT);
@@ -88,7 +92,7 @@ export default {
     async function call(actor: Actor, turns: { asked: number; served: number }): Promise<void> {
       for (let again = true; again; again = !run.calm && chance.happens(0.5)) {
         const turn = chance.happens(oddities) ? undefined : ++turns.asked;
-        const lock = await tolerating(turn ? actor.node.locks.acquire(DOCUMENT) : askOddly(actor));
+        const lock = await tolerating(turn ? locksOf(actor).acquire(DOCUMENT) : askOddly(actor));
         if (!lock) continue;
         if (turn && actor.sheltered) {
           run.check(turn > turns.served, 'P6', () => `a caller on ${actor.name} was overtaken by a later one`);
@@ -115,7 +119,7 @@ export default {
       },
       async settle(actors) {
         for (const actor of actors) await rushes.get(actor);
-        await Promise.all(actors.map(async (actor) => hold(actor, await actor.node.locks.acquire(DOCUMENT))));
+        await Promise.all(actors.map(async (actor) => hold(actor, await locksOf(actor).acquire(DOCUMENT))));
       },
     };
   },
