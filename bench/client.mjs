@@ -78,6 +78,7 @@ const commands = {
   },
 
   allocate: workloads.allocate,
+  grants: () => node.metrics().saclm_lock_grants_total ?? 0,
   departures: () => departures,
   lostLocks: () => kept.filter((lock) => !lock.held).length,
 

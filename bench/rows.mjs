@@ -3,6 +3,7 @@ import { measureFullStore, measureHeld, measureIdle, measureOverload } from './c
 import { measureCrashes, measureDirectoryCrashes } from './crashes.mjs';
 import { measureFirstLock } from './first-lock.mjs';
 import { measureFloor } from './floor.mjs';
+import { measureMasters } from './masters.mjs';
 import { measureRelay } from './network.mjs';
 import { killEverything } from './processes.mjs';
 import { measureSpeed, startLockers, startStores } from './speed.mjs';

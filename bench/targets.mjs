@@ -123,6 +123,14 @@ const COST_LINES = {
       ];
     }),
   ],
+  masters: ({ masters, aloneCpuUs, cyclesPerSecond, aloneCyclesPerSecond }) => [
+    ...masters.map(({ name, grantShare, cpuUs }) => [
+      `three lock masters, ${name}'s part`,
+      `${show(100 * grantShare)}% of the grants, and ${show((100 * cpuUs) / aloneCpuUs)}% of a sole master's CPU time`,
+      atMost(40, 100 * grantShare),
+    ]),
+    ['three lock masters, pipelined', `${show(cyclesPerSecond / aloneCyclesPerSecond)} × the cycles with one`],
+  ],
   overload: ({ servedMs, losses }) => [
     [
       `3 × ${show(FLOOD_COUNT)} requests at once`,
