@@ -39,6 +39,7 @@ export const ROWS = {
   start: { measure: measureFirstLock, peers: ['postgres'] },
   idle: { measure: measureIdle },
   held: { measure: measureHeld },
+  masters: { measure: measureMasters },
   overload: { measure: measureOverload },
   copy: { measure: measureFullStore },
 };

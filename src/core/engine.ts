@@ -63,6 +63,8 @@ export class Engine {
       shortcuts: layers.shortcuts,
       hearing: {
         hears: (boot) => hearing.hears(boot),
+        answeredAtMs: (boot) =>
+          boot === layers.router.self.boot ? kernel.nowMs : (hearing.get(boot)?.echoMs ?? -Infinity),
         hasLeft: (boot) => hearing.hasLeft(boot),
         isOut: (boot, incarnation) => {
           const neighbor = hearing.get(boot);

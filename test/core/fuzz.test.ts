@@ -4,7 +4,7 @@ import { CHANNELS } from '../../src/core/layers/link/router.js';
 import { LISTING_PORT } from '../../src/core/services/store/observer-listings.js';
 import { federate, once, replicated } from '../../src/index.js';
 import { simulate } from '../../src/testing/index.js';
-import { allSee, dropStreams, engineOf, L } from './inside.js';
+import { allSee, dropStreams, engineOf, L, onceInside } from './inside.js';
 import { interceptMessages } from '../simulation/intercept.js';
 
 const ODD = [
@@ -88,8 +88,27 @@ async function order(_sim, { a, b, s }) {
   await Promise.all([a, b, s].map((node) => replicated(node, 'cell', options).submit(1)));
 }
 
-const { discovery, inspect, formation, replicated: ordering, ...everyday } = CHANNELS;
+const { discovery, inspect, formation, replicated: ordering, masters, ...everyday } = CHANNELS;
+/** Several lock masters, of which one loses its session with a member. */
+async function shareLocks(sim, { a, b, c, s }) {
+  await s.admin.setLockMasters(3);
+  const names = [...'stuvwxyz'];
+  for (const node of [a, b, c, s]) for (const name of names) await node.locks.withLock(name, () => undefined);
+  await s.locks.query();
+  const master = [a, b].find(({ name }) => name !== s.status().coordinator);
+  const { router } = engineOf(sim, s).cluster;
+  onceInside(
+    sim,
+    s,
+    'pulse',
+    () => true,
+    () => router.close(engineOf(sim, master).cluster.router.self.boot),
+  );
+  await sim.advance(L);
+}
+
 const SCENES = [
+  ...[1, 2].map((seed) => ['lock masters', seed, shareLocks, [masters, CHANNELS.locks]]),
   ...[1, 2, 3, 4].map((seed) => ['everyday', seed, exercise, Object.values(everyday)]),
   ...[1, 2].map((seed) => ['recovery', seed, recoverApart, [formation]]),
   ['ordering', 1, order, [ordering], [...'abcdefg']],

@@ -1,3 +1,4 @@
+import { LOCK_LIMITS } from '../../src/core/base/limits.js';
 import { ClusterError } from '../../src/index.js';
 import type { NodeProcess } from '../../src/testing/node-process.js';
 import { checkJournalsKept } from './checks/journals-kept.js';
@@ -47,6 +48,8 @@ export async function runSeed(seed: number, workloads: Workloads, prepare?: (run
   prepare?.(run);
   for (const check of [...RESTING_ON_QUORUMS, ...(scenario.clocksHold ? RESTING_ON_CLOCKS : [])]) check(run);
 
+  const { sliceClaims } = LOCK_LIMITS;
+  if (scenario.smallSlices) Object.assign(LOCK_LIMITS, { sliceClaims: 1 });
   let failure: Outcome['failure'];
   try {
     const activities = scenario.workloads.map((name) => workloads[name].begin(run));
@@ -61,6 +64,7 @@ export async function runSeed(seed: number, workloads: Workloads, prepare?: (run
     };
   }
   sim.timeline.abandonWaits();
+  Object.assign(LOCK_LIMITS, { sliceClaims });
   for (const [what, count] of counters.flatMap((metrics) => [...metrics])) run.count(what, count);
   run.count(`deployment: ${scenario.deployment}`);
   run.count(`hazard: ${scenario.hazard}`);

@@ -36,6 +36,8 @@ export interface Scenario {
   readonly faithful: boolean;
   readonly workloads: readonly string[];
   readonly lockMasters: number;
+  /** Whether the lock service works in slices so small that a few locks take the paths of a million. */
+  readonly smallSlices: boolean;
   /** A few kinds only, so that each gets to go deep. */
   readonly faults: readonly string[];
   /** The mean time from one fault to the next. */
@@ -98,6 +100,7 @@ export function drawScenario(seed: number, workloads: Workloads): Scenario {
     faultGapMs: Math.round(leaseMs * chance.spread(0.4, 2)),
     workloads: [...new Set(Array.from({ length: draws }, () => weighted(chance, weights, String)))],
     lockMasters: !kind.authority && chance.happens(0.3) ? Math.min(voters.length, chance.pick([2, 3, 3, 5])) : 1,
+    smallSlices: chance.happens(0.25),
   };
 }
 

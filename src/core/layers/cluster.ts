@@ -35,6 +35,8 @@ export interface ShortcutsView {
 export interface HearingView {
   /** True of this node itself. Voters hear every node; other nodes hear the voters. */
   hears(boot: BootId): boolean;
+  /** A time, on this node's clock, at or after which that process is known to have run. */
+  answeredAtMs(boot: BootId): number;
   /** Whether that process has said goodbye to this node. */
   hasLeft(boot: BootId): boolean;
   /** Whether that process is heard, and says that it is not in that incarnation. */

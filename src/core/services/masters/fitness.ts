@@ -7,8 +7,8 @@ import type { Trouble } from './messages.js';
 // In L.
 /** Trouble that a voter has not repeated for this long is over. */
 const REPORT_LIFE = 0.35;
-/** A member that has crashed falls silent for all voters within less than this, so no master is blamed for it. */
-const PATIENCE = 0.6;
+/** For how long after a complaint the member must go on answering the coordinator. So no master is blamed for a crash. */
+const PATIENCE = 0.4;
 /** How long a voter that has failed as a master is not tried again. */
 const SUSPENSION = 20;
 /** Enough for a voter that has just joined to say whom it does not hear. */
@@ -52,7 +52,8 @@ export class Fitness {
       const goesOn = before?.heard === now.heard && (now.heard || before.lagging === now.lagging);
       const complaint = goesOn ? before : now;
       against.set(incarnation, complaint);
-      if (now.heard && kernel.nowMs - complaint.sinceMs >= PATIENCE * kernel.leaseMs) this.#suspend(boot, SUSPENSION);
+      if (hearing.answeredAtMs(member.boot) - complaint.sinceMs >= PATIENCE * kernel.leaseMs)
+        this.#suspend(boot, SUSPENSION);
     }
     this.#complaints.set(boot, { atMs: kernel.nowMs, against });
   }
