@@ -1,4 +1,4 @@
-import { BEAT, holds, keysIn, showsKeys } from '../core/base/arbiter-store.js';
+import { BEAT, holds, keysIn } from '../core/base/arbiter-store.js';
 import type { Outcome, StoreAnswer, StoreCall, StoredKey, Transaction } from '../core/base/arbiter-store.js';
 import { checkMs } from './arguments.js';
 import type { Chance } from './chance.js';
@@ -17,8 +17,8 @@ export class SimulatedArbiterStore implements ArbiterStore {
   delayMs: DurationMs = [0.5, 3];
   readonly #cutOff = new Set<{ readonly machine: string }>();
   readonly #clusters = new Map<string, Keys>();
-  /** By engine: the cluster whose keys a running node has known. */
-  readonly #witnesses = new Map<object, string>();
+  /** By engine: the last takeover that a running node knows of. */
+  readonly #witnesses = new Map<object, { readonly cluster: string; readonly count: number }>();
   /** What each change replaced, oldest first. */
   readonly #history: { atMs: number; revision: number; keys: Keys; key: string; old: StoredKey | undefined }[] = [];
   /** While frozen, the calls that have arrived. */
@@ -70,9 +70,9 @@ export class SimulatedArbiterStore implements ArbiterStore {
     this.#cutOff.clear();
   }
 
-  /** This engine has had an answer. */
-  noteAnswer(engine: object, cluster: string, call: StoreCall, answer: StoreAnswer): void {
-    if (!('error' in answer) && showsKeys(call, answer)) this.#witnesses.set(engine, cluster);
+  /** This engine is making a call. */
+  noteWitness(engine: object, cluster: string, { witnessed }: StoreCall): void {
+    if (witnessed !== undefined && !this.down) this.#witnesses.set(engine, { cluster, count: witnessed });
   }
 
   /** This engine has ended. */
@@ -89,8 +89,7 @@ export class SimulatedArbiterStore implements ArbiterStore {
     const arrive = (): void => {
       if (this.down) return;
       if (this.#held) return void this.#held.push(arrive);
-      const unwitnessed = call.seeksWitnesses === true && ![...this.#witnesses.values()].includes(cluster);
-      const outcome = { ...this.run(cluster, call), unwitnessed };
+      const outcome = { hasWitnesses: this.#hasWitnesses(cluster, call), ...this.run(cluster, call) };
       timeline.after(chance.duration(this.delayMs), () => {
         if (!passes() || timeline.nowMs >= expiresAtMs) return;
         timeout.run = undefined;
@@ -98,6 +97,11 @@ export class SimulatedArbiterStore implements ArbiterStore {
       });
     };
     if (passes()) timeline.after(chance.duration(this.delayMs), arrive);
+  }
+
+  #hasWitnesses(cluster: string, { seeksWitnessesAfter: count }: StoreCall): boolean | undefined {
+    if (count === undefined) return undefined;
+    return [...this.#witnesses.values()].some((witness) => witness.cluster === cluster && witness.count > count);
   }
 
   run(cluster: string, transaction: Transaction): Outcome {

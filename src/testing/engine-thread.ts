@@ -126,15 +126,13 @@ export class EngineThread {
 
   #callStore(call: StoreCall): void {
     const { engine, machine, world } = this;
-    const { cluster, arbiter, joins } = engine.cluster.kernel.config;
+    const { cluster, arbiter } = engine.cluster.kernel.config;
     const keys = `${arbiter?.kind ?? ''} ${cluster}`;
     // The driver for etcd knows no witnesses.
-    const asked = arbiter?.kind === 'etcd' ? { ...call, seeksWitnesses: false } : call;
+    const asked = arbiter?.kind === 'etcd' ? { ...call, seeksWitnessesAfter: undefined } : call;
+    world.arbiter.noteWitness(engine, keys, call);
     world.arbiter.call(machine.name, keys, asked, (answer) =>
-      this.thread.run(() => {
-        if (joins) world.arbiter.noteAnswer(engine, keys, call, answer);
-        engine.answered(this.#readTime(), answer);
-      }),
+      this.thread.run(() => engine.answered(this.#readTime(), answer)),
     );
   }
 

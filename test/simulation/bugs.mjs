@@ -141,7 +141,7 @@ export const BUGS = {
 
   'an emptied store is taken for a new cluster': {
     showsIn: ({ hazard }) => hazard === 'fresh-starts',
-    edits: [['core/layers/arbiter/host-watch.ts', 'unwitnessed === true &&', 'state.isEmpty &&']],
+    edits: [['core/layers/arbiter/quarantine.ts', '{ quarantine: 1 }', '{ isFirstBoot: isEmpty }']],
   },
 
   // The partition

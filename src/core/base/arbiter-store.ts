@@ -26,13 +26,18 @@ export type Operation =
 export interface Transaction {
   readonly guards: readonly Guard[];
   readonly operations: readonly Operation[];
-  /** Asks for the outcome's `unwitnessed`. */
-  readonly seeksWitnesses?: boolean;
+  /** Asks for the outcome's `hasWitnesses`. */
+  readonly seeksWitnessesAfter?: number | undefined;
 }
 
 export interface StoreCall extends Transaction {
   readonly id: number;
   readonly timeoutMs: number;
+  /**
+   * The last takeover that this node knows of, by its count. The driver shows that to others for as long as the node
+   * runs, frozen or not, and in a way that the loss of the keys does not undo.
+   */
+  readonly witnessed?: number | undefined;
 }
 
 export interface StoredKey {
@@ -46,11 +51,8 @@ export interface Outcome {
   readonly succeeded: boolean;
   /** What the gets found, each range in the order of its keys. */
   readonly keys: readonly StoredKey[];
-  /**
-   * Set if, just before the transaction, the driver found no witness: no node that still runs, even frozen, had read or
-   * written any of the cluster's keys. Witnesses outlast the keys. A driver that cannot tell never sets this.
-   */
-  readonly unwitnessed?: boolean;
+  /** Whether, just before the transaction, a node had `witnessed` more than was asked. Unset if the driver cannot tell. */
+  readonly hasWitnesses?: boolean | undefined;
   /** Trouble that is coming. */
   readonly warning?: { readonly code: string; readonly message: string };
 }
@@ -67,11 +69,6 @@ export function keysIn(keys: ReadonlyMap<string, unknown>, { from, to }: { from:
 export function holds(guard: Guard, found: StoredKey | undefined): boolean {
   if ('revision' in guard) return (found?.revision ?? 0) === guard.revision;
   return found?.value.length === guard.value.length && found.value.every((byte, at) => byte === guard.value[at]);
-}
-
-/** Whether the caller has come to know of keys, and so is a witness from now on. */
-export function showsKeys(transaction: Transaction, { succeeded, keys }: Outcome): boolean {
-  return keys.length > 0 || (succeeded && changesKeys(transaction));
 }
 
 /** Whether it changes more than the beat. */

@@ -41,6 +41,8 @@ export interface EngineConfig {
   readonly arbiter?: ArbiterConfig | undefined;
   /** Given to an authority by its host: the cluster is new, so nobody holds a lease of an earlier boot. */
   readonly isFirstBoot?: boolean;
+  /** Given to an authority by its host: how long it grants nothing, in L, because its store may have lost writes. */
+  readonly quarantine?: number;
   /** The configured voters, sorted by name. Alone, this node with no address; none in elastic mode. */
   readonly voters: readonly ListedVoter[];
   /** Where others reach this node, with the real port. Empty when alone. */

@@ -9,7 +9,7 @@ import type { Witnesses } from './witnesses.js';
 
 export class DirectoryWitnesses implements Witnesses {
   readonly #prefix: string;
-  #sign: Promise<Server> | undefined;
+  #sign: Server | undefined;
 
   constructor(
     directory: string,
@@ -22,28 +22,28 @@ export class DirectoryWitnesses implements Witnesses {
     this.#prefix = `saclm-${digest.slice(0, 32)}-`;
   }
 
-  async join(): Promise<void> {
-    await (this.#sign ??= listen(`\0${this.#prefix}${randomName()}`));
+  async sign(count: number): Promise<void> {
+    const sign = await listen(`\0${this.#prefix}${String(count)}-${randomName()}`);
+    this.close();
+    this.#sign = sign;
   }
 
-  async areAbsent(): Promise<boolean> {
-    if (!this.onLoopback) return false;
+  async existAfter(count: number): Promise<boolean | undefined> {
     // A sandbox may have the list, and leave sockets out of it.
     const control = `saclm-${randomName()}`;
     const server = await listen(`\0${control}`);
     try {
       const sockets = readFileSync('/proc/net/unix', 'latin1');
-      return sockets.includes(control) && !sockets.includes(this.#prefix);
+      const [, ...signs] = sockets.split(this.#prefix);
+      if (signs.some((sign) => parseInt(sign, 10) > count)) return true;
+      return this.onLoopback && sockets.includes(control) ? false : undefined;
     } finally {
       server.close();
     }
   }
 
   close(): void {
-    this.#sign?.then(
-      (server) => server.close(),
-      () => undefined,
-    );
+    this.#sign?.close();
   }
 }
 

@@ -11,13 +11,13 @@ export async function openStore({ settings, source = '', ...user }: StoreResourc
       return new (await import('./etcd.js')).EtcdStore(settings, user);
     case 'directory': {
       const store = await (await import('./directory.js')).DirectoryStore.open(settings, user);
-      if (!user.creates || process.platform !== 'linux') return store;
+      if (process.platform !== 'linux') return store;
       const { DirectoryWitnesses } = await import('./directory-witnesses.js');
       return withWitnesses(store, new DirectoryWitnesses(settings.directory, user.cluster, settings.onLoopback));
     }
     case 'postgres': {
       const store = new (evaluate(source) as typeof postgres).PostgresStore(settings, user);
-      return user.creates ? withWitnesses(store, store.witnesses) : store;
+      return withWitnesses(store, store.witnesses);
     }
   }
 }

@@ -22,8 +22,14 @@ class PoolFreeSocket extends Socket {
   }
 }
 
+/** It is given the process id that the other end named when the connection was made. */
+type SqlFor = (pid: number) => string;
+
 /** The one connection, made when it is needed. After a failure the next is made to the next server of the URL. */
 export class PostgresConnection {
+  /** Runs before the next query, and before the first of each later connection. The server may refuse it. */
+  prelude: SqlFor | undefined;
+  #prepared: { readonly client: Client; readonly prelude: SqlFor } | undefined;
   #client: Promise<Client> | undefined;
   #queue: Promise<unknown> = Promise.resolve();
   #turn = 0;
@@ -39,22 +45,15 @@ export class PostgresConnection {
     return this.settings.parameters.user ?? userInfo().username;
   }
 
-  /** Another value for each connection. */
-  get session(): unknown {
-    return this.#client;
-  }
-
-  /**
-   * Gives the last statement's rows. What has not been sent when its time is up never is. A function is given the
-   * process id that the other end named when the connection was made.
-   */
-  query<Row extends object>(sql: string | ((pid: number) => string), timeoutMs: number): Promise<Row[]> {
+  /** Gives the last statement's rows. What has not been sent when its time is up never is. */
+  query<Row extends object>(sql: string | SqlFor, timeoutMs: number): Promise<Row[]> {
     let stage: 'waiting' | 'sent' | 'abandoned' = 'waiting';
     const send = async (): Promise<Row[]> => {
       const client = stage === 'waiting' && (await (this.#client ??= this.#connect()));
       if (!client || stage !== 'waiting') return [];
       stage = 'sent';
-      const text = typeof sql === 'string' ? sql : sql(Number(Reflect.get(client, 'processID')));
+      await this.#prepare(client);
+      const text = typeof sql === 'string' ? sql : sql(pidOf(client));
       const results: QueryResult<Row> | QueryResult<Row>[] = await client.query<Row>(text);
       return [results].flat().at(-1)?.rows ?? [];
     };
@@ -73,6 +72,13 @@ export class PostgresConnection {
 
   close(): void {
     this.#forget()?.then((client) => client.end(), ignore);
+  }
+
+  async #prepare(client: Client): Promise<void> {
+    const { prelude } = this;
+    if (!prelude || (this.#prepared?.client === client && this.#prepared.prelude === prelude)) return;
+    this.#prepared = { client, prelude };
+    await client.query(prelude(pidOf(client))).catch(ignore);
   }
 
   #forget(): Promise<Client> | undefined {
@@ -150,6 +156,10 @@ export class PostgresConnection {
 /** A server that is starting, stopping or out of reach may be back at any moment, and is tried again at once. */
 function isLasting(error: unknown): boolean {
   return error instanceof DatabaseError ? !error.code?.startsWith('57') : !(error as NodeJS.ErrnoException).syscall;
+}
+
+function pidOf(client: Client): number {
+  return Number(Reflect.get(client, 'processID'));
 }
 
 function ignore(): undefined {

@@ -1,53 +1,52 @@
 // A node's sign is a shared advisory lock of its session, which outlasts the table and blocks nobody. Behind a pooler a
 // node has no session of its own, which shows in that the server's process is not the one that greeted it.
-import { createHash } from 'node:crypto';
-import { DatabaseError } from 'pg';
+import { escapeIdentifier, escapeLiteral } from 'pg';
 import type { PostgresConnection } from './postgres-connection.js';
 import type { Witnesses } from './witnesses.js';
 
+/** A lock's key has the count in its low bits, and the cluster above them. */
+const COUNT_BITS = 36;
+
 export class PostgresWitnesses implements Witnesses {
-  /** The two halves of the lock's key. */
-  readonly #key: readonly [string, string];
-  #joinedSession: unknown;
+  /** As SQL, since only the server knows in which schema it finds the table. */
+  readonly #firstKey: string;
 
   constructor(
     private readonly connection: PostgresConnection,
     table: string,
     cluster: string,
   ) {
-    // Without the schema, which some nodes may name and others not.
-    const digest = createHash('sha256')
-      .update(JSON.stringify(['saclm', table.split('.').at(-1), cluster]))
-      .digest();
-    this.#key = [String(digest.readUInt32BE(0) >>> 1), String(digest.readUInt32BE(4) >>> 1)];
+    const [name = '', schema] = table.split('.').reverse();
+    const found =
+      'SELECT nspname FROM pg_namespace WHERE oid = ' +
+      `(SELECT relnamespace FROM pg_class WHERE oid = to_regclass(${escapeLiteral(escapeIdentifier(name))}))`;
+    const where = schema === undefined ? `coalesce((${found}), current_schema())` : escapeLiteral(schema);
+    const hash = `hashtext(${where} || ${escapeLiteral(encodeURIComponent(`/${name}/${cluster}`))})`;
+    this.#firstKey = `((${hash} & ${String(2 ** (63 - COUNT_BITS) - 1)})::bigint << ${String(COUNT_BITS)})`;
   }
 
-  async join(timeoutMs: number): Promise<void> {
-    const { session } = this.connection;
-    if (session === this.#joinedSession) return;
-    try {
-      await this.connection.query(
-        (pid) => `SELECT pg_try_advisory_lock_shared(${this.#key.join()}) WHERE ${isOwn(pid)}`,
-        timeoutMs,
-      );
-    } catch (error) {
-      // The server's refusal would only be repeated.
-      if (!(error instanceof DatabaseError)) throw error;
-    }
-    this.#joinedSession = session;
+  sign(count: number): void {
+    const lock = `pg_try_advisory_lock_shared(${this.#keyOf(count)})`;
+    this.connection.prelude = (pid) => `SELECT pg_advisory_unlock_all(), ${lock} WHERE ${isOwn(pid)}`;
   }
 
-  async areAbsent(timeoutMs: number): Promise<boolean> {
-    const [high, low] = this.#key;
+  async existAfter(count: number, timeoutMs: number): Promise<boolean | undefined> {
+    const later = `BETWEEN ${this.#keyOf(count + 1)} AND ${this.#keyOf(2 ** COUNT_BITS - 1)}`;
     const signs =
-      `SELECT FROM pg_locks WHERE locktype = 'advisory' AND classid = ${high} AND objid = ${low} AND objsubid = 2 ` +
+      `SELECT FROM pg_locks WHERE locktype = 'advisory' AND objsubid = 1 AND (classid::bigint << 32 | objid::bigint) ${later} ` +
       'AND database = (SELECT oid FROM pg_database WHERE datname = current_database())';
-    const mayJoin = "has_function_privilege('pg_try_advisory_lock_shared(int, int)', 'EXECUTE')";
-    const rows = await this.connection.query(
-      (pid) => `SELECT true WHERE ${isOwn(pid)} AND ${mayJoin} AND NOT EXISTS (${signs})`,
+    const maySign = ['pg_try_advisory_lock_shared(bigint)', 'pg_advisory_unlock_all()']
+      .map((name) => `has_function_privilege('${name}', 'EXECUTE')`)
+      .join(' AND ');
+    const [row] = await this.connection.query<{ found: boolean; shown: boolean }>(
+      (pid) => `SELECT EXISTS (${signs}) AS found, ${isOwn(pid)} AND ${maySign} AS shown`,
       timeoutMs,
     );
-    return rows.length > 0;
+    return row?.found || row?.shown ? row.found : undefined;
+  }
+
+  #keyOf(count: number): string {
+    return `(${this.#firstKey} + ${String(count)})`;
   }
 }
 

@@ -1,27 +1,32 @@
-// An empty store is a new cluster only if no node runs that knew it otherwise. So each node that has known keys leaves a
-// sign that the loss of the keys does not remove, and that lasts as long as the node, frozen or not.
-import { showsKeys, type Outcome, type StoreCall } from '../../core/base/arbiter-store.js';
+// Each node leaves a sign of the last takeover that it knows of. The sign is no key, so it outlasts a loss of the keys.
+// core/layers/arbiter/quarantine.ts says what that is for.
+import type { Outcome, StoreCall } from '../../core/base/arbiter-store.js';
 import type { StoreDriver } from './store-driver.js';
 
-/** The signs of one cluster's nodes. */
+/** The signs of one cluster's nodes. Each lasts as long as its node, frozen or not. */
 export interface Witnesses {
-  /** Leaves this node's sign, unless it is in place. */
-  join(timeoutMs: number): Promise<void>;
-  /** True only if signs would show, and there is none. */
-  areAbsent(timeoutMs: number): Promise<boolean>;
+  /** Replaces this node's sign, before its next call. */
+  sign(count: number): void | Promise<void>;
+  /** Whether any sign has a higher count. Undefined if signs might not show. */
+  existAfter(count: number, timeoutMs: number): Promise<boolean | undefined>;
   close?(): void;
 }
 
-/** Adds the outcome's `unwitnessed` to a driver. No call fails for the sake of a sign. */
+/** Gives a driver the calls' `witnessed` and the outcome's `hasWitnesses`. No call fails for the sake of a sign. */
 export function withWitnesses(driver: StoreDriver, witnesses: Witnesses): StoreDriver {
-  let hasKnownKeys = false;
+  let signed: number | undefined;
+  let signing = Promise.resolve();
   return {
     async run(call: StoreCall): Promise<Outcome> {
-      const unwitnessed = call.seeksWitnesses && (await witnesses.areAbsent(call.timeoutMs).catch(() => false));
-      const outcome = await driver.run(call);
-      hasKnownKeys ||= showsKeys(call, outcome);
-      if (hasKnownKeys) await witnesses.join(call.timeoutMs).catch(() => undefined);
-      return unwitnessed ? { ...outcome, unwitnessed } : outcome;
+      const { witnessed, seeksWitnessesAfter, timeoutMs } = call;
+      if (witnessed !== undefined && witnessed !== signed) {
+        signed = witnessed;
+        signing = signing.then(() => witnesses.sign(witnessed)).catch(() => undefined);
+      }
+      await signing;
+      if (seeksWitnessesAfter === undefined) return driver.run(call);
+      const hasWitnesses = await witnesses.existAfter(seeksWitnessesAfter, timeoutMs).catch(() => undefined);
+      return { ...(await driver.run(call)), hasWitnesses };
     },
     close() {
       witnesses.close?.();

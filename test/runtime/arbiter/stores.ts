@@ -19,9 +19,9 @@ export function callsOf(driver) {
       Object.fromEntries(
         (await run([], [get(...range)])).keys.map(({ key, value }) => [key, Buffer.from(value).toString()]),
       ),
-    isUnwitnessed: async () =>
-      (await driver.run({ id: 1, guards: [], operations: [], timeoutMs: 30_000, seeksWitnesses: true })).unwitnessed ===
-      true,
+    witness: (witnessed) => driver.run({ id: 1, guards: [], operations: [get('k')], timeoutMs: 30_000, witnessed }),
+    hasWitnessesAfter: async (seeksWitnessesAfter) =>
+      (await driver.run({ id: 1, guards: [], operations: [], timeoutMs: 30_000, seeksWitnessesAfter })).hasWitnesses,
     close: () => driver.close(),
     revisionOf: async (key) => (await run([], [get(key)])).keys[0]?.revision ?? 0,
   };

@@ -11,22 +11,20 @@ const database = async () => (postgres ??= await startPostgres()).createDatabase
 
 /** `other` is another way to name the same store. */
 async function checkWitnesses(arbiter, other, empty) {
-  const [writer, reader, seeker] = [await opened(arbiter), await opened(arbiter), await opened(other)];
-  await reader.read('k');
-  expect(await seeker.isUnwitnessed()).toBe(true);
+  const [witness, seeker] = [await opened(arbiter), await opened(other)];
+  const seekAfter = async (count) => [await seeker.hasWitnessesAfter(count - 1), await seeker.hasWitnessesAfter(count)];
+  await witness.write(put('k', '1'));
+  expect(await seeker.hasWitnessesAfter(0)).toBe(false);
+  for (const count of [2 ** 33, 7]) {
+    await witness.witness(count);
+    expect(await seekAfter(count)).toEqual([true, false]);
+  }
 
-  await writer.write(put('k', '1'));
-  expect(await seeker.isUnwitnessed()).toBe(false);
-  await reader.read('k');
-  await (await opened(arbiter, {}, false)).read('k');
-  await writer.close();
   await empty();
-  expect([await seeker.read('k'), await seeker.isUnwitnessed()]).toEqual([{}, false]);
-  expect(await (await opened(arbiter, { cluster: 'another' })).isUnwitnessed()).toBe(true);
-
-  // The observer is still there, and does not count.
-  await reader.close();
-  await expect.poll(() => seeker.isUnwitnessed(), { timeout: 10_000 }).toBe(true);
+  expect([await seeker.read('k'), await seeker.hasWitnessesAfter(0)]).toEqual([{}, true]);
+  expect(await (await opened(arbiter, { cluster: 'another' })).hasWitnessesAfter(0)).toBe(false);
+  await witness.close();
+  await expect.poll(() => seeker.hasWitnessesAfter(0), { timeout: 10_000 }).toBe(false);
 }
 
 test.runIf(process.platform === 'linux')('a node that has known a directory shows after that is removed', async () => {
@@ -41,7 +39,7 @@ test.runIf(process.platform === 'linux')('a node that has known a directory show
 
 test('a directory tells nothing to a node whose peers may be in another network namespace', async () => {
   const store = await opened({ directory: temporaryFolder() }, { bind: '0.0.0.0:0' });
-  expect(await store.isUnwitnessed()).toBe(false);
+  expect(await store.hasWitnessesAfter(0)).toBeUndefined();
 });
 
 test.runIf(hasPostgres)('a node that has known a table shows after that is dropped', async () => {
@@ -49,20 +47,26 @@ test.runIf(hasPostgres)('a node that has known a table shows after that is dropp
   await checkWitnesses({ postgres: url }, { postgres: url, table: 'public.saclm' }, () => query('DROP TABLE saclm'));
 });
 
-test.runIf(hasPostgres)('a node shows again on its next connection, and in its own database only', async () => {
-  const { url, query } = await database();
-  const witness = await opened({ postgres: url });
-  await witness.write(put('k', '1'));
-  expect(await (await opened({ postgres: (await database()).url })).isUnwitnessed()).toBe(true);
-  await query("DELETE FROM saclm; SELECT pg_terminate_backend(pid, 10000) FROM pg_locks WHERE locktype = 'advisory'");
-  await expect.poll(() => witness.read('k')).toEqual({});
-  expect(await (await opened({ postgres: url })).isUnwitnessed()).toBe(false);
-});
+test.runIf(hasPostgres)(
+  'a node shows again on its next connection, and in its own database and schema only',
+  async () => {
+    const { url, query } = await database();
+    const witness = await opened({ postgres: url });
+    await witness.write(put('k', '1'));
+    await witness.witness(1);
+    await query('CREATE SCHEMA other AUTHORIZATION app');
+    expect(await (await opened({ postgres: url, table: 'other.saclm' })).hasWitnessesAfter(0)).toBe(false);
+    expect(await (await opened({ postgres: (await database()).url })).hasWitnessesAfter(0)).toBe(false);
+    await query("DELETE FROM saclm; SELECT pg_terminate_backend(pid, 10000) FROM pg_locks WHERE locktype = 'advisory'");
+    await expect.poll(() => witness.read('k')).toEqual({});
+    expect(await (await opened({ postgres: url })).hasWitnessesAfter(0)).toBe(true);
+  },
+);
 
 test.runIf(hasPgBouncer)('behind a pooler nothing is told, and nothing stays in a session', async () => {
   const { urlOf, query } = await database();
   const store = await opened({ postgres: urlOf({ at: await postgres.startPgBouncer() }) });
-  expect(await store.isUnwitnessed()).toBe(false);
-  await store.write(put('k', '1'));
+  expect(await store.hasWitnessesAfter(0)).toBeUndefined();
+  await store.witness(1);
   expect(await query("SELECT 1 FROM pg_locks WHERE locktype = 'advisory'")).toEqual([]);
 });

@@ -8,7 +8,7 @@ const EXIT_MS = 310;
 
 /**
  * Nodes under an authority start where there is no lease to outwait, and must be quick. Then their store may be emptied,
- * which looks the same, except that a frozen member still holds its lease.
+ * or restored to a time of rest. That looks the same, except that a frozen member still holds its lease.
  */
 export const freshStarts: Hazard = {
   weight: 35,
@@ -16,13 +16,18 @@ export const freshStarts: Hazard = {
   mayFork: () => false,
   async before(run) {
     const { sim, chance, machines, scenario } = run;
+    // Without witnesses, a start is never as quick.
+    const hasWitnesses = machines[0].process.config.arbiter?.kind !== 'etcd';
+    let backupAtMs: number | undefined;
     // An operator starts a node again only when it is time.
     run.isSupervised = false;
     for (let round = 0; round < 2; round++) {
       const going = chance.happens(0.6) ? machines : chance.shuffled(machines).slice(0, 1);
       await Promise.all(going.map((machine) => leaveCleanly(run, machine)));
+      if (going.length === machines.length && hasWitnesses) backupAtMs = sim.nowMs;
       for (const machine of going) run.revive(machine);
-      await demandPromptLocks(run, going);
+      if (hasWitnesses) await demandPromptLocks(run, going);
+      else await Promise.all(going.map(({ node }) => node.ready()));
       await sim.sleep(chance.spread(1, run.leaseMs));
     }
     run.isSupervised = true;
@@ -30,12 +35,16 @@ export const freshStarts: Hazard = {
     // A newcomer outwaits only leases as long as its own.
     if (scenario.mixedLeases || machines.length < 2 || chance.happens(0.4)) return;
     const [frozen, ...others] = chance.shuffled(machines);
-    run.note('store', 'is emptied');
-    run.count('fault: emptied store');
+    const lostMs = backupAtMs !== undefined && chance.happens(0.6) ? sim.nowMs - backupAtMs : undefined;
+    const fate = lostMs === undefined ? 'emptied' : 'restored';
+    run.note('store', `is ${fate}`);
+    run.count(`fault: ${fate} store`);
     run.mayStall = true;
-    frozen.pause(run.leaseMs * chance.between(0.2, 2));
+    // A restored generation goes on from its old state unless a node tells of the loss while the newcomer waits.
+    frozen.pause(run.leaseMs * chance.between(0.2, lostMs === undefined ? 2 : 0.7));
     for (const machine of others) machine.crash();
-    sim.arbiter.wipe();
+    if (lostMs === undefined) sim.arbiter.wipe();
+    else sim.arbiter.rollBack(lostMs);
     for (const machine of others) run.revive(machine);
     await sim.sleep(run.leaseMs);
   },

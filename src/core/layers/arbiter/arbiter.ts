@@ -136,7 +136,7 @@ export class Arbiter {
     const own: EngineConfig = {
       ...{ ...config, name: ARBITER, addresses: [], satellite: false, joins: false, meta: [], hasFence: false },
       arbiter: undefined,
-      isFirstBoot: isAuthority && takeover.isFirst,
+      ...takeover.clearance,
       // A tiebreaker's state is worth no more than that of the two nodes beside it.
       durable: isAuthority || config.durable,
       // If the store has been emptied, these are the leases to outwait.

@@ -14,6 +14,7 @@ import { HostDeath, type HostDeathLayers } from './host-death.js';
 import { alternativesOf, HOST, LOSSES, PROGRESS, put, READ_STATE, SECRET, stateOf, unchanged } from './keys.js';
 import { processOf, type Claim, type StoreState } from './keys.js';
 import { arbiterAt } from './multiplexing.js';
+import { clearanceFor } from './quarantine.js';
 import type { RollbackCheck } from './rollback.js';
 import { WAITING, type StepAside } from './step-aside.js';
 import type { StoreClient } from './store-client.js';
@@ -156,6 +157,9 @@ export class HostWatch {
     const { claim, secret } = state;
     const revision = state.revisionOf(BEAT);
     if (secret) this.self.adoptSecret(secret);
+    // An observer holds no lease.
+    if (claim && kernel.config.joins && kernel.config.arbiter?.role === 'authority')
+      this.self.store.witness(state.progress.since);
     this.isVacant = !claim;
     this.mismatch = claim && this.#compareSecrets(claim);
     if (claim) this.#follow(claim);
@@ -206,7 +210,7 @@ export class HostWatch {
 
   #takeOver(state: StoreState): void {
     const { kernel, router } = this.layers;
-    const { endpoints, secrets, rollback } = this.self;
+    const { endpoints, secrets, rollback, store } = this.self;
     const { boot, name } = router.self;
     const tenure = kernel.drawId();
     const alternatives = (kernel.config.arbiter?.ips ?? [])
@@ -219,6 +223,8 @@ export class HostWatch {
     const count = state.progress.count + 1;
     const progress = { ...state.progress, count, tenure, since: count };
     const sharesSecret = kernel.config.arbiter?.keepsSecret && !state.secret;
+    // Any other node has checked the store against what it knows, and beside a tiebreaker the voters do that.
+    const isNewcomer = kernel.config.arbiter?.role === 'authority' && this.layers.replica.generation === 0;
     const takeover: Transaction = {
       guards: unchanged(state, BEAT, PROGRESS, LOSSES, SECRET),
       operations: [
@@ -228,21 +234,23 @@ export class HostWatch {
         { type: 'delete', ...WAITING },
         { type: 'beat' },
       ],
-      // A server that was away may have been replaced by an empty one, to which the witnesses have yet to connect.
-      seeksWitnesses: state.isEmpty && !this.self.store.hasFailed,
+      seeksWitnessesAfter: isNewcomer ? state.progress.count : undefined,
     };
     const askedAtMs = kernel.nowMs;
     this.isClaiming = true;
-    this.#call(takeover, ({ succeeded, unwitnessed }) => {
+    this.#call(takeover, ({ succeeded, hasWitnesses }) => {
       if (!succeeded) return this.hurry();
-      const isFirst = unwitnessed === true && kernel.nowMs - askedAtMs < UNWITNESSED * kernel.leaseMs;
+      // A server that was away may have been replaced by another, to which the witnesses have yet to connect.
+      const isConclusive = !store.hasFailed && kernel.nowMs - askedAtMs < UNWITNESSED * kernel.leaseMs;
+      const clearance = isNewcomer ? clearanceFor(state, hasWitnesses || isConclusive ? hasWitnesses : undefined) : {};
+      store.witness(count);
       kernel.count('arbiter_takeovers');
       rollback.wrote(progress);
       this.isVacant = false;
       this.#tryAlso([]);
       this.mismatch = undefined;
       this.#follow({ tenure, boot, name, endpoints: endpoints.slice(0, 1) });
-      this.self.begin({ claim: claim.value, endpoints, progress, losses: state.losses, isFirst });
+      this.self.begin({ claim: claim.value, endpoints, progress, losses: state.losses, clearance });
     });
   }
 

@@ -1,4 +1,5 @@
 import {
+  BEAT,
   changesKeys,
   STORE_NAMES,
   type Outcome,
@@ -28,6 +29,7 @@ export class StoreClient {
   readonly #open = new Map<number, { readonly writes: boolean; done(outcome: Outcome | undefined): void }>();
   #calls: StoreCall[] = [];
   #lastId = 0;
+  #witnessed: number | undefined;
   #failure: Failure | undefined = { why: 'it has not answered yet', sinceMs: Infinity };
   /** A store that is full, or a user who may only read, answers every other call. */
   #writeFailure: Failure | undefined;
@@ -48,7 +50,15 @@ export class StoreClient {
   call(transaction: Transaction, done: (outcome: Outcome | undefined) => void, wait = CALL_WAIT): void {
     const id = ++this.#lastId;
     this.#open.set(id, { writes: changesKeys(transaction), done });
-    this.#calls.push({ id, timeoutMs: wait * this.kernel.leaseMs, ...transaction });
+    this.#calls.push({ id, timeoutMs: wait * this.kernel.leaseMs, witnessed: this.#witnessed, ...transaction });
+  }
+
+  /** Has the driver show that this node knows of the takeover with that count. */
+  witness(count: number): void {
+    if (count === (this.#witnessed ?? 0)) return;
+    this.#witnessed = count;
+    // A member may not call again for as long as the host stays.
+    this.call({ guards: [], operations: [{ type: 'get', from: BEAT }] }, () => undefined);
   }
 
   answered(answer: StoreAnswer): void {

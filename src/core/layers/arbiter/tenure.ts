@@ -3,6 +3,7 @@ import type { Kernel } from '../../base/kernel.js';
 import type { Timer } from '../../base/timers.js';
 import { BEATS_PER_LEASE } from '../partition/pulse.js';
 import { DESERTED, HOST, PROGRESS, progressOf, put, type Progress } from './keys.js';
+import type { Clearance } from './quarantine.js';
 import type { StoreClient } from './store-client.js';
 
 /** In L: routine heartbeats share one check in this time. */
@@ -17,8 +18,7 @@ export interface Takeover {
   readonly progress: Progress;
   /** As the store counted them then. */
   readonly losses: number;
-  /** Whether the store was empty, and no node was left that had known it otherwise. */
-  readonly isFirst: boolean;
+  readonly clearance: Clearance;
 }
 
 /** One node's time as the arbiter's host: it writes the beat, and proves again and again that nobody has taken over. */

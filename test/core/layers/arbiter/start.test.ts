@@ -99,12 +99,12 @@ test('a host that leaves hands over at once, and the members keep their locks', 
     expect(locks.map(({ held }) => held)).toEqual(nodes.map((node) => node !== host));
   }));
 
-test('on etcd a new cluster waits, since nothing shows that it is new, and one that was left cleanly does not', () =>
+test('etcd shows no witnesses, so a new cluster waits, and one that was left cleanly gives a host time to object', () =>
   simulate(NONE, async (sim) => {
     const { nodes, tookMs } = await timeStart(sim, 2, ETCD);
     expect(tookMs).toBeGreaterThan(L);
     await Promise.all(nodes.map((node) => node.leave()));
-    await expectPromptStart(sim, 2, ETCD);
+    expect((await timeStart(sim, 2, ETCD)).tookMs).toBeLessThan(0.2 * L + PROMPT_MS);
   }));
 
 test('a new cluster that is ready has no named lease to outwait', () =>
@@ -116,14 +116,31 @@ test('a new cluster that is ready has no named lease to outwait', () =>
     expect(sim.nowMs).toBeLessThan(PROMPT_MS + L / 50);
   }));
 
-describe('a store that was emptied', () => {
-  async function expectOutwaited(sim, lock, meanwhile = () => undefined) {
-    const newcomer = await start(sim);
-    await meanwhile();
-    const { token } = await newcomer.locks.acquire(lock.name);
-    expect([lock.held, token > lock.token]).toEqual([false, true]);
-  }
+async function expectOutwaited(sim, lock, meanwhile = () => undefined, options = {}) {
+  const newcomer = await start(sim, options);
+  await meanwhile();
+  const { token } = await newcomer.locks.acquire(lock.name);
+  expect([lock.held, token > lock.token]).toEqual([false, true]);
+}
 
+test.each([
+  ['a host that runs', {}, false],
+  ['a frozen host', {}, true],
+  ['a host that runs on etcd', ETCD, false],
+])('a store that is restored to a time of rest gives away no lock of %s', (_, options, isFrozen) =>
+  simulate(NONE, async (sim) => {
+    await (await timeStart(sim, 1, options)).nodes[0].leave();
+    await sim.advance(L);
+    const backupAtMs = sim.nowMs;
+    const { nodes, locks } = await timeStart(sim, 1, options);
+    await sim.advance(L);
+    if (isFrozen) sim.machine(nodes[0]).pause();
+    sim.arbiter.rollBack(sim.nowMs - backupAtMs + 1);
+    await expectOutwaited(sim, locks[0], undefined, options);
+  }),
+);
+
+describe('a store that was emptied', () => {
   test.each(['host', 'member'])('is not taken for new while a frozen %s holds a lock', (role) =>
     simulate(NONE, async (sim) => {
       const { nodes, locks } = await timeStart(sim, 2);
