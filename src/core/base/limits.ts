@@ -189,6 +189,8 @@ export const LOCK_LIMITS = {
   uncreditedOps: 8192,
   /** No batch is added to a stream that holds more than this. */
   backlogBytes: 512 * 1024,
+  /** The same for the next slice of a report. It is about what a stream has in flight. */
+  reportBacklogBytes: 64 * 1024,
   /** Messages of one peer that wait for this node's record to catch up. With more, the session ends. */
   earlyMessages: 4096,
   /** How many claims one step of the engine reports, recovers or clears away. */

@@ -1,6 +1,7 @@
 import type { Cluster } from '../../layers/cluster.js';
 import type { Channel } from '../../layers/link/router.js';
 import { COORDINATOR_REVISION } from '../../layers/record/system-tables.js';
+import { LOCK_LIMITS } from '../../base/limits.js';
 import type { Term } from '../masters/terms.js';
 import type { Answer, Answers } from './answers.js';
 import { BatchSender } from './batch-sender.js';
@@ -43,6 +44,8 @@ interface Links {
 
 /** The first revision that opens buckets one by one. */
 const OPENS_BUCKETS = 2;
+/** In L: how long a slice of the report waits for a short stream, which other services may keep long. */
+const SLICE_PATIENCE = 0.05;
 
 /** One incarnation's stream to one master, within one term and session. It begins with the report of the claims. */
 export class MasterLink {
@@ -126,8 +129,7 @@ export class MasterLink {
   /** Says whether everything has gone. */
   flush(backlogBytes?: number): boolean {
     const { nowMs } = this.cluster.kernel;
-    const isFirst = this.#reportedAtMs === -Infinity;
-    if (this.#report && nowMs > this.#reportedAtMs && (isFirst || this.#sender?.flush())) this.#advance(this.#report);
+    if (this.#report && nowMs > this.#reportedAtMs && this.#hasRoom()) this.#advance(this.#report);
     return this.#sender?.flush(backlogBytes) ?? true;
   }
 
@@ -142,6 +144,16 @@ export class MasterLink {
   end(): void {
     this.#sender = this.#report = undefined;
     this.links.answers.forget(this);
+  }
+
+  /** A bucket that becomes urgent waits behind what is in the stream, so the report keeps that short. */
+  #hasRoom(): boolean {
+    if (this.#reportedAtMs === -Infinity) return true;
+    const sender = this.#sender;
+    if (!sender?.flush()) return false;
+    const { kernel, router } = this.cluster;
+    const isOverdue = kernel.nowMs - this.#reportedAtMs >= SLICE_PATIENCE * kernel.leaseMs;
+    return isOverdue || router.backlogBytes(sender.to) < LOCK_LIMITS.reportBacklogBytes;
   }
 
   #advance(report: ClaimReport): void {
