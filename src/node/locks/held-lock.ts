@@ -40,6 +40,8 @@ interface Conversion {
   readonly mode: Mode;
   /** Only if the range changes. */
   readonly terms: Terms | undefined;
+  /** Whether it asks for more than the lock has. */
+  readonly waits: boolean;
   /** The claim on a range that has to be waited for. */
   claim: Claim | undefined;
   readonly waiter: Waiter<undefined>;
@@ -132,9 +134,9 @@ export class HeldLock implements Lock {
       if (this.#request.terms?.[1]) throw invalid("A semaphore's permit has no mode to convert.");
       if (this.#conversion) throw invalid(`Lock ${quote(this.name)} is being converted. Wait for that to end first.`);
       const terms = termsToConvertTo(this.session, this.#request, options?.range);
-      const conversion: Conversion = { id: 0, mode, terms, claim: undefined, waiter, cause: undefined };
       const waits = !covers(this.#mode, mode) || (terms !== undefined && !spans(this.#terms, terms));
-      this.#beginConversion(conversion, waits);
+      const conversion: Conversion = { id: 0, mode, terms, waits, claim: undefined, waiter, cause: undefined };
+      this.#beginConversion(conversion);
       if (waits) conversion.cause = TimeoutCause.of(this.session, options);
       const { claim = this.#claim } = conversion;
       const request = terms ? { ...this.#request, terms } : this.#request;
@@ -248,8 +250,8 @@ export class HeldLock implements Lock {
     return this.#request.terms ?? PLAIN;
   }
 
-  #beginConversion(conversion: Conversion, waits: boolean): void {
-    const { mode, terms, waiter } = conversion;
+  #beginConversion(conversion: Conversion): void {
+    const { mode, terms, waits, waiter } = conversion;
     if (mode === this.#mode && !terms) return waiter.resolve(undefined);
     const { holdings, id } = this.#claim;
     this.#reusable = false;
@@ -257,8 +259,9 @@ export class HeldLock implements Lock {
     if (waits && terms) (conversion.claim = claimRange(this.#claim, mode, terms)).lock = this;
     conversion.id = conversion.claim?.id ?? holdings.drawId();
     this.#conversion = conversion;
-    if (!waits) this.#lower(conversion);
-    else if (!terms) holdings.send(this.#claim, [CONVERT, id, conversion.id, this.#askedFor(mode), 0]);
+    if (!waits) return this.#lower(conversion);
+    holdings.awaited.add(this.#claim.key, mode);
+    if (!terms) holdings.send(this.#claim, [CONVERT, id, conversion.id, this.#askedFor(mode), 0]);
   }
 
   #onRefused({ claim, waiter }: Conversion, [, , , why]: Op<typeof REFUSED>): void {
@@ -303,7 +306,9 @@ export class HeldLock implements Lock {
   }
 
   #clearConversion(): void {
-    this.#conversion?.cause?.stop();
+    const conversion = this.#conversion;
+    conversion?.cause?.stop();
+    if (conversion?.waits) this.#claim.holdings.awaited.delete(this.#claim.key, conversion.mode);
     this.#conversion = undefined;
   }
 

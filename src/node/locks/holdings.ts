@@ -34,11 +34,11 @@ import { Steals } from './steals.js';
 export class Holdings {
   readonly claims = new ClaimTable<Claim>();
   readonly order = new CallOrder();
+  readonly awaited = new Awaited();
   readonly steals = new Steals();
   /** By key, oldest first. */
   readonly #cache = new ChurningMap<string, Claim>();
   readonly #cacheSize = new CacheSize();
-  readonly #awaited = new Awaited();
   readonly #slots = new Slots();
   readonly #freeSlots: number[] = [];
   #usedSlots = 0;
@@ -78,9 +78,9 @@ export class Holdings {
     const claim = this.#cache.get(request.key);
     if (!claim || claim.lock || claim.mode !== request.mode) return undefined;
     if (!this.#mayCountOn(claim)) return undefined;
-    if (!isCacheable(request) || this.#awaited.contests(claim.key, claim.mode)) return undefined;
+    if (!isCacheable(request) || this.awaited.contests(claim.key, claim.mode)) return undefined;
     // The callbacks of Web Locks run in the order of their requests.
-    if (isWebLock(request) && (this.#awaited.has(claim.key) || !this.batcher.empty)) return undefined;
+    if (isWebLock(request) && (this.awaited.has(claim.key) || !this.batcher.empty)) return undefined;
     if (this.order.isSuspended(claim.key) || !this.#slots.reuse(claim.slot)) return undefined;
     this.#slots.noteReuse(claim.slot, nowMs);
     claim.token++;
@@ -95,7 +95,7 @@ export class Holdings {
     claim.pending = pending;
     pending.claim = claim;
     this.claims.add(claim);
-    this.#awaited.add(key, mode);
+    this.awaited.add(key, mode);
     this.#cacheSize.noteMiss(claim.hash);
     if (isWebLock(request) && this.steals.add(key, mode))
       this.order.run(key, undefined, () => this.#awaitRecalls(request));
@@ -108,7 +108,7 @@ export class Holdings {
     const { pending, key } = claim;
     if (!pending) return undefined;
     claim.pending = pending.claim = undefined;
-    this.#awaited.delete(key, claim.mode);
+    this.awaited.delete(key, claim.mode);
     if (isWebLock(pending.request)) this.steals.delete(key, pending.request.mode);
     if (claim.undecided) {
       claim.undecided = false;
@@ -197,7 +197,7 @@ export class Holdings {
     claim.lock = undefined;
     if (reusable && claim.follower !== 0 && this.#passOn(claim, newValue)) return;
     const hasRoom = reusable && !claim.merged && slot !== NO_SLOT && (claim.cached || !this.#cache.get(claim.key));
-    if (!hasRoom || this.#awaited.contests(claim.key, mode) || !this.#slots.park(slot, token, newValue))
+    if (!hasRoom || this.awaited.contests(claim.key, mode) || !this.#slots.park(slot, token, newValue))
       return this.#giveUp(claim, writes(mode) ? (newValue ?? true) : null);
     if (writes(mode)) this.#finishWrite(claim, newValue);
     if (claim.cached) return;

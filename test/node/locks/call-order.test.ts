@@ -160,3 +160,18 @@ test(
     expect(called).toEqual(['a', 'b', 'c']);
   }),
 );
+
+test.each([{}, RANGE])('the cache does not let a later call overtake a conversion with %j', (options) =>
+  story(async ({ sim, one }) => {
+    const lock = await one.locks.acquire('x', { mode: 'shared' });
+    await cache(one, 'x', { mode: 'shared' });
+    const conversion = watch(lock.convert('exclusive', options));
+    const reader = watch(one.locks.acquire('x', { mode: 'shared' }));
+    await sim.advance(20);
+    expect([conversion.settled, reader.settled]).toEqual([true, false]);
+    await lock.release();
+    await sim.until(() => reader.settled);
+    await reader.value.release();
+    expect((await one.locks.acquire('x', { mode: 'shared' })).token).toBe(reader.value.token + 1);
+  })(),
+);
