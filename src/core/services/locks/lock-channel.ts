@@ -24,11 +24,12 @@ export class LockChannel implements Channel<LockMessage> {
   constructor(
     private readonly cluster: Cluster,
     private readonly directory: Directory,
-    private readonly receive: (from: Peer, message: LockMessage) => void,
+    /** With `dated`, the sender knows that the table is shared. */
+    private readonly receive: (from: Peer, message: LockMessage, dated: boolean) => void,
   ) {
     const { router, kernel } = cluster;
     this.#channel = router.channel('locks', isLockTraffic, (from, message) =>
-      isDated(message) ? this.#onDated(from, message) : receive(from, message),
+      isDated(message) ? this.#onDated(from, message) : receive(from, message, false),
     );
     kernel.signals.on('closed', ({ boot }) => this.#early.delete(boot));
     kernel.signals.on('pulse', () => {
@@ -77,6 +78,6 @@ export class LockChannel implements Channel<LockMessage> {
   }
 
   #deliver(from: Peer, [, generation, , message]: Dated): void {
-    if (generation === this.cluster.record.generation) this.receive(from, message);
+    if (generation === this.cluster.record.generation) this.receive(from, message, true);
   }
 }

@@ -26,10 +26,11 @@ export function serveLocks(cluster: Cluster): void {
   let epoch: LockEpoch | undefined;
   record.declare(UNBLEMISHED);
 
-  const channel = new LockChannel(cluster, directory, (from: Peer, message: LockMessage) => {
+  const channel = new LockChannel(cluster, directory, (from: Peer, message: LockMessage, dated: boolean) => {
     if ('type' in message) {
       if (message.type === 'page') queries.receive(from, message);
-      else if (appointments.accommodates(from)) terms.get(message.epoch)?.queryPages.receive(from.boot, message);
+      else if (dated || appointments.accommodates(from))
+        terms.get(message.epoch)?.queryPages.receive(from.boot, message);
     } else if (message[0] === TO_COORDINATOR) {
       terms.get(message[1])?.receive(from, message[2], message[3]);
     } else if (message[0] === DRAWN) {

@@ -237,3 +237,18 @@ test(
     expect(granted).toEqual(many(30));
   }),
 );
+
+test(
+  'a master answers the query of a new node whose first heartbeats it has missed',
+  shared(async ({ sim, one, s, t }) => {
+    await t.locks.acquire('x');
+    await s.leave();
+    const stop = interceptMessages(engineOf(sim, one), ({ from, channel, deliver }) => {
+      if (from.name !== s.name || channel !== CHANNELS.heartbeat) deliver();
+    });
+    const query = (await sim.machine(s).restart()).locks.query({ timeoutMs: 3 * L });
+    await sim.advance(20);
+    stop();
+    expect((await query).held).toHaveLength(1);
+  }),
+);
