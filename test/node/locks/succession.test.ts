@@ -310,3 +310,75 @@ test(
     expect(nodesOf(await query)).toEqual([[one.name], []]);
   }),
 );
+
+test(
+  'a lock that gives up growing to the whole name keeps its range, although the grant had come with a successor',
+  story(async ({ sim, one, two, three }) => {
+    const lock = await one.locks.acquire('x', { range: { start: 0, end: 10 } });
+    const inTheWay = await two.locks.acquire('x', { mode: 'shared', range: { start: 10, end: 20 } });
+    const writer = watch(three.locks.acquire('x'));
+    await lock.convert('shared');
+    const controller = new AbortController();
+    const growth = watch(lock.convert('exclusive', { range: { start: 0, end: Infinity }, signal: controller.signal }));
+    await sim.advance(20);
+    intercept(sim, one, (_, deliver) => (deliver(), controller.abort()));
+    await inTheWay.release();
+    await sim.advance(20);
+    expect([growth.error.name, lock.held, writer.settled]).toEqual(['AbortError', true, false]);
+    await lock.release();
+    await sim.until(() => writer.settled);
+  }, FIVE),
+);
+
+test(
+  'a holder that leaves has passed nothing on, so a successor that crashed while it waited is not blamed',
+  story(async ({ sim, one, two, three, four }) => {
+    const [first, second, , fourth] = await line(sim, one, two, three, four);
+    sim.machine(three).crash();
+    await sim.advance(2 * L);
+    await first.release();
+    await sim.until(() => second.settled);
+    await two.leave();
+    await sim.until(() => fourth.settled);
+    expect([fourth.value.valueValid, fourth.value.failedHolder]).toEqual([true, undefined]);
+  }, FIVE),
+);
+
+test(
+  'a query shows the line as it was, although the lock passes down it before another name is confirmed',
+  story(async ({ sim, one, two, three, four }) => {
+    const [first, second] = await line(sim, one, two, three);
+    await four.locks.acquire('y');
+    const resume = withhold(sim, four);
+    const query = one.locks.query();
+    await sim.advance(20);
+    await first.release();
+    await sim.advance(20);
+    await second.value.release();
+    await sim.advance(20);
+    resume();
+    expect(nodesOf(await query)).toEqual([
+      [one.name, four.name],
+      [two.name, three.name],
+    ]);
+  }, FIVE),
+);
+
+test(
+  'a query does not list a successor that has had its turn, although a null lock has ended the succession since',
+  story(async ({ sim, coordinator, one, two, three, four }) => {
+    const [first, second] = await line(sim, one, two, three);
+    const resume = withhold(sim, coordinator, sentBy(sim, two));
+    const fromOne = withhold(sim, coordinator, sentBy(sim, one));
+    await first.release();
+    await sim.advance(20);
+    await second.value.release();
+    await four.locks.acquire('x', { mode: 'null' });
+    const query = four.locks.query();
+    await sim.advance(20);
+    fromOne();
+    await sim.advance(20);
+    resume();
+    expect(nodesOf(await query)).toEqual([[four.name, three.name], []]);
+  }, FIVE),
+);

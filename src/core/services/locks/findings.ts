@@ -1,6 +1,6 @@
 // What a query finds in the table, and how much of that is still so.
 import type { Claim } from './claim.js';
-import type { Mode } from './modes.js';
+import { EXCLUSIVE, type Mode } from './modes.js';
 import type { Owner } from './owner.js';
 import type { Resource } from './resource.js';
 import { PLAIN, type Row } from './wire.js';
@@ -10,42 +10,61 @@ export type Finding = readonly [claim: Claim<Owner>, row: Row, holder: Claim<Own
 
 export function findingsOf({ sole, queue, permits }: Resource<Owner>): Finding[] {
   if (sole?.held !== undefined) return [[sole, rowOf(sole, sole.held, null), undefined]];
-  return ((queue ?? permits)?.intervals() ?? []).map((interval) => {
+  const intervals = (queue ?? permits)?.intervals() ?? [];
+  const holder = intervals.find(({ claim }) => claim.held === EXCLUSIVE)?.claim;
+  return intervals.map((interval) => {
     const { claim, mode, order } = interval;
     if (interval !== claim.waiting) return [claim, rowOf(claim, mode, null), undefined];
-    return [claim, rowOf(claim, mode, order), claim.place?.named ? queue?.sole : undefined];
+    return [claim, rowOf(claim, mode, order), claim.place?.named ? holder : undefined];
   });
 }
 
 /**
  * Only its member knows whether a granted claim is held or merely cached, and whether a successor has had its turn. Those
- * are asked only once the holder has gone, so that a silent waiter does not delay what a holder can tell.
+ * are asked only if the holder has let go, so that a silent waiter does not delay what a holder can tell, and so that a
+ * holder is shown with the line that it had.
  */
 export function confirmRows(
   findings: readonly Finding[],
   asker: number | undefined,
   done: (rows: Row[]) => void,
 ): void {
-  const rows: (Row | undefined)[] = findings.map(([, row]) => row);
-  const peekAll = (picks: (finding: Finding) => boolean, then: () => void): void => {
-    let unanswered = 1;
-    for (const [at, finding] of findings.entries()) {
-      const [{ owner, id }, row] = finding;
-      if (owner.incarnation === asker || !picks(finding)) continue;
-      unanswered++;
-      owner.peek(id, (inUse, heldForMs) => {
-        if (!inUse) rows[at] = undefined;
-        else if (row[4] === null && heldForMs !== undefined)
-          rows[at] = [row[0], row[1], row[2], row[3], null, id, heldForMs];
-        if (--unanswered === 0) then();
-      });
-    }
-    if (--unanswered === 0) then();
+  const rows = new Map(findings.map((finding) => [finding, finding[1]]));
+  let unanswered = 1;
+  const countAnswer = (): void => {
+    if (--unanswered === 0) done([...rows.values()]);
   };
-  const isHeld = ([, row]: Finding): boolean => row[4] === null;
-  const mayBeServed = ([claim, , holder]: Finding): boolean =>
-    holder !== undefined && !(holder.resource && claim.resource);
-  peekAll(isHeld, () => peekAll(mayBeServed, () => done(rows.filter((row) => row !== undefined))));
+  const peek = ({ owner, id }: Claim<Owner>, onAnswer: (inUse: boolean, heldForMs?: number) => void): void => {
+    if (owner.incarnation === asker) return;
+    unanswered++;
+    owner.peek(id, (inUse, heldForMs) => {
+      onAnswer(inUse, heldForMs);
+      countAnswer();
+    });
+  };
+  const confirm = (finding: Finding): void => {
+    const [claim, [key, mode, node, terms, order]] = finding;
+    peek(claim, (inUse, heldForMs) => {
+      if (!inUse) rows.delete(finding);
+      else if (order === null && heldForMs !== undefined)
+        rows.set(finding, [key, mode, node, terms, null, claim.id, heldForMs]);
+    });
+  };
+  const lines = new Map<Claim<Owner>, Finding[]>();
+  for (const finding of findings) {
+    const [, row, holder] = finding;
+    if (row[4] === null) confirm(finding);
+    else if (holder) lines.set(holder, [...(lines.get(holder) ?? []), finding]);
+  }
+  for (const [holder, successors] of lines) {
+    peek(holder, (inUse) => {
+      for (const finding of successors) {
+        if (!inUse) confirm(finding);
+        else if (!finding[0].resource) rows.delete(finding); // It has given up, or taken over the holder's claim.
+      }
+    });
+  }
+  countAnswer();
 }
 
 function rowOf({ key, owner, terms, id }: Claim<Owner>, mode: Mode, order: number | null): Row {

@@ -21,7 +21,7 @@ export class Queue<Owner> {
 
   constructor(private readonly verdicts: Verdicts<Owner>) {}
 
-  /** A claim that holds exclusively, unless any holds in 'null' mode. If it has the whole name, no other holds at all. */
+  /** A claim that holds exclusively, unless any holds in 'null' mode. If it has the whole name, no other lock is held. */
   get sole(): Claim<Owner> | undefined {
     return this.#held[NULL] ? undefined : this.#held[EXCLUSIVE]?.claim;
   }

@@ -134,9 +134,12 @@ export class Succession<Owner extends Claimant> {
   }
 }
 
-/** A steal goes ahead of the queue at any time, so Web Locks stay with their master. */
-function takesPart({ owner, key, terms, converts }: Claim<Claimant>): boolean {
-  return owner.passes && !converts && isWhole(terms) && !key.startsWith(WEB_SCOPE);
+/**
+ * A steal goes ahead of the queue at any time, so Web Locks stay with their master. So does a claim that converts a range:
+ * if it is given up, even after its grant, the claim on the old range is still held.
+ */
+function takesPart({ owner, key, terms }: Claim<Claimant>): boolean {
+  return owner.passes && !terms[5] && isWhole(terms) && !key.startsWith(WEB_SCOPE);
 }
 
 function isFit({ eligible, claim }: Place<Claimant>): boolean {

@@ -204,13 +204,13 @@ export class LockTable<Owner extends Claimant> {
     const { resource, held, owner, place } = claim;
     if (place) place.finished = finished;
     if (!resource || (held === undefined && this.setAside(claim))) return;
-    const isBlamed = place?.excused ?? false;
-    if (!finished && !isBlamed && held !== undefined && writes(held))
+    if (!finished && !place?.excused && held !== undefined && writes(held))
       resource.blame(claim, owner.name, this.tokens.last);
-    const next = place?.mayPass ? this.#successionOf(claim)?.first : undefined;
+    // A member's goodbye follows its word of any pass.
+    const next = place?.mayPass && !finished ? this.#successionOf(claim)?.first : undefined;
     if (!next?.named) return this.remove(claim, this.tokens.last);
     resource.inherit(claim, this.tokens.last, null);
-    next.excused = (isBlamed || !finished) && next.claim.owner.going;
+    next.excused = next.claim.owner.going;
     this.#handOver(resource, next, undefined);
   }
 
