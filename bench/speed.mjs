@@ -9,7 +9,7 @@ const loop = (workload, processes, callers) => async (clients, durationMs) => {
   const all = (key) => results.map((result) => result[key]);
   const cycles = sum(all('cycles'));
   const cyclesPerSecond = (1000 * cycles) / (Math.max(...all('endedAtMs')) - Math.min(...all('startedAtMs')));
-  return { cycles, cyclesPerSecond, ...(workload === 'cold' && { acquireMs: results[0].acquireMs }) };
+  return { cycles, cyclesPerSecond, ...('waitMs' in results[0] && { waitMs: results[0].waitMs }) };
 };
 
 /** `warmUp`, `leadIn` and `length` are in runs. Where a cycle is slow, V8 takes longer to see enough of them to optimize. */

@@ -41,7 +41,7 @@ const contended = (row, work, delayedBound) => [
 
 const SPEED_LINES = [
   rate('cold', 'cold', 'cycles/s', { delayed: overBest(1.7), loopback: overRedlock(1.3) }),
-  { row: 'cold', work: 'cold, median acquire', unit: 'µs', key: 'acquireMs', scale: 1000 },
+  { row: 'cold', work: 'cold, median acquire', unit: 'µs', key: 'waitMs', scale: 1000 },
   rate('warm', 'warm', 'cycles/s', onBoth(overBest(100))),
   ...contended('groups', 'contended in groups', 2.5),
   ...contended('random', 'contended at random', 1.5),

@@ -18,7 +18,7 @@ export async function cold({ acquire }, { untilMs }) {
     waitsMs.push(nowMs() - askedAtMs);
     await lock.release();
   }
-  return { cycles: waitsMs.length, endedAtMs: nowMs(), acquireMs: median(waitsMs) };
+  return { cycles: waitsMs.length, endedAtMs: nowMs(), waitMs: median(waitsMs) };
 }
 
 export async function warm({ acquire }, { untilMs }) {
@@ -46,12 +46,15 @@ export async function contended({ acquire }, { untilMs, openedAtMs, delaysMs, na
 
 /** Each caller has a key of its own. */
 async function callStore({ untilMs, callers }, call) {
-  let cycles = 0;
+  const waitsMs = [];
   await together(callers, async (_, caller) => {
     const key = `key/${process.pid}/${caller}`;
-    for (; nowMs() < untilMs; cycles++) await call(key);
+    for (let askedAtMs = nowMs(); askedAtMs < untilMs; askedAtMs = nowMs()) {
+      await call(key);
+      waitsMs.push(nowMs() - askedAtMs);
+    }
   });
-  return { cycles, endedAtMs: nowMs() };
+  return { cycles: waitsMs.length, endedAtMs: nowMs(), waitMs: median(waitsMs) };
 }
 
 export const write = ({ set }, input) => callStore(input, (key) => set(key, VALUE));
