@@ -14,13 +14,18 @@ const DOUBLE = 1;
 const STRING = 2;
 const LIST = 3;
 const CONSTANT = 4;
+const OBJECT = 5;
+const BYTES = 6;
 const CONSTANTS = [null, undefined, false, true];
-/** Structured cloning copies longer strings faster than a loop does. */
+/** Structured cloning copies longer ones faster than a loop does. */
 const LONGEST_STRING = 256;
-const DEEPEST_LIST = 8;
+const MOST_BYTES = 1024;
+const DEEPEST = 8;
 
 const double = new Float64Array(1);
 const halves = new Int32Array(double.buffer);
+const scratchBytes = new Uint8Array(MOST_BYTES);
+const scratchWords = new Int32Array(scratchBytes.buffer);
 /** By length. */
 const codeUnits: (number[] | undefined)[] = [];
 
@@ -33,7 +38,7 @@ export class RingWriter {
     this.#words = new Int32Array(buffer);
   }
 
-  /** False, with nothing written, if there is no room or the value holds more than lists, numbers, flags and short strings. */
+  /** False, with nothing written, if there is no room or the value holds more than lists, plain objects, numbers, flags, short strings and a few bytes. */
   write(value: unknown): boolean {
     const start = this.#at;
     this.#roomWords = WORDS - ((start - Atomics.load(this.#words, READ)) | 0);
@@ -53,14 +58,36 @@ export class RingWriter {
         this.#word(value.charCodeAt(at) | (at + 1 < value.length ? value.charCodeAt(at + 1) << 16 : 0));
       }
     } else if (Array.isArray(value)) {
-      if (depth === DEEPEST_LIST || value.length >= this.#roomWords) return false;
+      if (depth === DEEPEST || value.length >= this.#roomWords) return false;
       this.#word((value.length << TAG_BITS) | LIST);
       for (let at = 0; at < value.length; at++) if (!this.#value(value[at], depth + 1)) return false;
+    } else if (typeof value === 'object' && value !== null) {
+      return value instanceof Uint8Array ? this.#bytes(value) : this.#object(value, depth);
     } else {
       const index = value === null ? 0 : CONSTANTS.indexOf(value as boolean);
       if (index < 0) return false;
       this.#word((index << TAG_BITS) | CONSTANT);
     }
+    return true;
+  }
+
+  #object(object: object, depth: number): boolean {
+    if (depth === DEEPEST || this.#roomWords < 0 || Object.getPrototypeOf(object) !== Object.prototype) return false;
+    const keys = Object.keys(object);
+    this.#word((keys.length << TAG_BITS) | OBJECT);
+    for (const key of keys) {
+      if (key === '__proto__' || !this.#value(key, depth)) return false;
+      if (!this.#value((object as Record<string, unknown>)[key], depth + 1)) return false;
+    }
+    return true;
+  }
+
+  /** Shared memory must arrive shared, which only cloning does. */
+  #bytes(bytes: Uint8Array): boolean {
+    if (bytes.length > MOST_BYTES || !(bytes.buffer instanceof ArrayBuffer)) return false;
+    this.#word((bytes.length << TAG_BITS) | BYTES);
+    scratchBytes.set(bytes);
+    for (let at = 0; 4 * at < bytes.length; at++) this.#word(scratchWords[at] ?? 0);
     return true;
   }
 
@@ -114,6 +141,14 @@ export class RingReader {
         for (let at = 0; at < rest; at++) list[at] = this.#value();
         return list;
       }
+      case OBJECT: {
+        const object: Record<string, unknown> = {};
+        for (let left = rest; left > 0; left--) object[this.#value() as string] = this.#value();
+        return object;
+      }
+      case BYTES:
+        for (let at = 0; 4 * at < rest; at++) scratchWords[at] = this.#word();
+        return scratchBytes.slice(0, rest);
       default:
         return CONSTANTS[rest];
     }

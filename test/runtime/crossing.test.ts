@@ -13,7 +13,7 @@ function crossing() {
 }
 
 /** Every seventh cannot go by the ring. */
-const envelopeAt = (at) => ['port', at % 7 === 0 ? { at } : [at, 'a name that takes some room']];
+const envelopeAt = (at) => ['port', at % 7 === 0 ? new Set([at]) : [at, 'a name that takes some room']];
 
 test('envelopes keep their order, whether the ring takes them, refuses them or is full', () => {
   const { near, far } = crossing();
