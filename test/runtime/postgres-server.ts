@@ -52,6 +52,8 @@ export async function startPostgres() {
   const port = await freeTcpPort();
   const settings = {
     ...{ port, listen_addresses: '127.0.0.1', unix_socket_directories: home, fsync: 'off' },
+    // Its analyses hold snapshots, during which a table keeps old versions of its rows.
+    autovacuum: 'off',
     ...{ ssl: 'on', ssl_cert_file: cert, ssl_key_file: key, ssl_ca_file: cert },
   };
   appendFileSync(
