@@ -7,8 +7,7 @@ import type { Replica } from '../record/replica.js';
 // These are of one machine and its disk, so they do not follow L.
 /** Enough to write a claim. */
 const TURN_MS = 12;
-const FIRST_POLL_MS = 3;
-/** Later polls are apart by this share of the time since the death. */
+/** Late looks are apart by this share of the time since the death. */
 const POLL_GROWTH = 1 / 8;
 
 export interface HostDeathLayers {
@@ -39,10 +38,12 @@ export class HostDeath {
     return this.#provenAtMs < Infinity;
   }
 
-  /** How often to look for the next host. */
-  get pollGapMs(): number {
-    if (!this.isProven) return Infinity;
-    return Math.max(FIRST_POLL_MS, POLL_GROWTH * (this.layers.kernel.nowMs - this.#provenAtMs));
+  /** When to look for the next host. Those who wait for their turn leave the processor to the first meanwhile. */
+  lookAtMs(lookedAtMs: number, longestGapMs: number): number | undefined {
+    if (!this.isProven) return undefined;
+    if (lookedAtMs < this.#provenAtMs) return Math.min(this.turnAtMs, this.#provenAtMs + TURN_MS);
+    const gapMs = Math.max(TURN_MS / 2, POLL_GROWTH * (lookedAtMs - this.#provenAtMs));
+    return lookedAtMs + Math.min(gapMs, longestGapMs);
   }
 
   /**

@@ -124,7 +124,8 @@ export class HostWatch {
     // A node that could not take over should say so before it has to, and stop saying so once it could.
     const dueAtMs = Math.min(heardAtMs + SILENCE * leaseMs, store.trouble ? this.#calledAtMs + leaseMs : Infinity);
     const gapMs = Math.min(Math.max(this.#calledAtMs - this.#hurriedAtMs, FIRST_POLL * leaseMs), POLL * leaseMs);
-    const pollAtMs = Math.max(dueAtMs, this.#calledAtMs + Math.min(gapMs, this.#death.pollGapMs));
+    const pollAtMs =
+      this.#death.lookAtMs(this.#calledAtMs, POLL * leaseMs) ?? Math.max(dueAtMs, this.#calledAtMs + gapMs);
     if (nowMs < pollAtMs) return this.#timer.by(pollAtMs);
     this.#calledAtMs = nowMs;
     const known = { generation: replica.generation, index: replica.index, epoch: replica.epoch?.number ?? 0 };
