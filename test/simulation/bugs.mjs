@@ -198,12 +198,12 @@ export const BUGS = {
     'Math.max(this.ceiling + 1, this.#start)',
     'this.ceiling + 1',
   ]),
-  'a new master counts tokens from where an earlier one began': bug({ masters: true }, [
+  'a new master counts tokens from too far down': bug({ masters: true }, [
     'core/services/locks/served-terms.ts',
     'if (term.number === entry.index) this.#begin(term);',
     'if (term.number === entry.index) this.#begin({ ...term, floor: term.floor - 1e7 });',
   ]),
-  'a new master grants without a report of what is held': bug({ masters: true }, [
+  'a new master is not told what is held': bug({ masters: true }, [
     'core/services/locks/master-link.ts',
     'if (this.claim(claim.id))',
     'if (this.claim(claim.id) && (term.floor === 0 || claim.held === undefined))',
