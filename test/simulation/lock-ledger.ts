@@ -28,21 +28,12 @@ export function clash({ mode, range = WHOLE }: Interval, { mode: otherMode, rang
   return overlap && COMPATIBLE[MODES.indexOf(mode)][MODES.indexOf(otherMode)] === '0';
 }
 
-const ledgers = new WeakMap<Run, Ledger>();
-
 export class Ledger {
   readonly #grants = new Map<string, Grant[]>();
   #writer: (Grant & { value: number; finished: boolean }) | undefined;
   #values = 0;
 
-  private constructor(private readonly run: Run) {}
-
-  /** Workloads that are drawn together write the same document. */
-  static of(run: Run): Ledger {
-    const ledger = ledgers.get(run) ?? new Ledger(run);
-    ledgers.set(run, ledger);
-    return ledger;
-  }
+  constructor(private readonly run: Run) {}
 
   /** After each grant, and each conversion that gave a new token. */
   enter({ name: holder, node }: Actor, key: string, lock: Lock): void {

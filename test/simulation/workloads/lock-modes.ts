@@ -11,7 +11,7 @@ export default {
   forkable: true,
   begin(run) {
     const { chance, leaseMs } = run;
-    const ledger = Ledger.of(run);
+    const ledger = new Ledger(run);
     const patience = () => ({ timeoutMs: chance.spread(0.1, 3 * leaseMs) });
     // Readers that turn into writers are what deadlocks.
     const modeFor = (name: string, favorite: LockMode = 'shared') =>

@@ -47,7 +47,7 @@ export default {
   forkable: true,
   begin(run) {
     const { chance, leaseMs } = run;
-    const ledger = Ledger.of(run);
+    const ledger = new Ledger(run);
     const longTenures = chance.pick([0.03, 0.2, 0.6]);
     const oddities = chance.pick([0, 0.1, 0.3]);
     const rushes = new Map<Actor, Promise<unknown>>();
