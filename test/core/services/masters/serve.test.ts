@@ -82,11 +82,20 @@ describe('a fault holds up only the names of one master', () => {
     }),
   );
 
-  test.each(['crash', 'restart'])('the %s of a member costs no master its names', (fault) =>
-    shared(async ({ sim, s, t }) => {
+  test.each([false, true])('a crashed member costs no master its names (one learns of it first: %s)', (isEarly) =>
+    shared(async ({ sim, one, s, t }) => {
       const terms = termsAt(sim, t);
       const locks = await acquireEach(s, many(20));
-      void sim.machine(s)[fault]();
+      const { boot } = engineOf(sim, s).cluster.router.self;
+      sim.machine(s).crash();
+      // As when the member's next process greets it.
+      onceInside(
+        sim,
+        one,
+        'pulse',
+        () => isEarly,
+        () => engineOf(sim, one).cluster.router.close(boot),
+      );
       const next = await acquireEach(t, many(20), { timeoutMs: 1.5 * L });
       await sim.advance(2 * L);
       expect(next.every(({ token, failedHolder }, at) => token > locks[at].token && failedHolder === 's')).toBe(true);
