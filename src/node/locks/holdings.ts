@@ -212,7 +212,7 @@ export class Holdings {
     const nowMs = this.session.platform.nowMs();
     // Only a grant says who waits behind it.
     if (!next || next.pending?.request.onBlocking || !this.#mayCountOn(claim)) return false;
-    const pending = this.deadline.holds(nowMs) && this.endWait(next);
+    const pending = this.#slots.isFollowed(claim.slot) && this.deadline.holds(nowMs) && this.endWait(next);
     if (!pending) return false;
     this.#finishWrite(claim, newValue);
     this.batcher.add([MERGE, claim.id, next.id]);

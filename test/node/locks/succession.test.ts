@@ -278,6 +278,22 @@ test.each(['releases', 'crashes'])('a conversion still goes ahead of a named suc
 );
 
 test(
+  'a conversion goes ahead of a successor in the same process, which has not read that its naming is void',
+  story(async ({ sim, one, two }) => {
+    const [first, second] = await line(sim, one, one);
+    const { kernel } = sim.machine(one).process.engine.cluster;
+    const takeEvents = kernel.takeEvents.bind(kernel);
+    kernel.takeEvents = () => takeEvents().filter(([port]) => port !== LOCKS_PORT);
+    const watcher = await two.locks.acquire('x', { mode: 'null' });
+    const conversion = watch(watcher.convert('exclusive'));
+    await sim.advance(20);
+    await first.release();
+    await sim.advance(20);
+    expect([conversion.settled, second.settled]).toEqual([true, false]);
+  }),
+);
+
+test(
   'a released lock is in no query and in the way of no try, however late the coordinator hears of it',
   story(async ({ sim, coordinator, one, two, three, four }) => {
     const [first, second, third] = await line(sim, one, two, three);

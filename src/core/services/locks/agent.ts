@@ -11,6 +11,7 @@ import { Passes, type Passing } from './passes.js';
 import {
   BLOCKING,
   CREDIT,
+  FOLLOWED,
   MERGE,
   PUBLISHED,
   RELEASED_ALL,
@@ -66,8 +67,10 @@ export class Agent implements Linked, Passing {
     this.#passes = new Passes(cluster, channel, this);
   }
 
-  tell(event: EngineOp): void {
-    this.#events.push(event);
+  tellFollower({ id, slot }: OwnClaim, follower: number): void {
+    if (slot === NO_SLOT) return;
+    this.#slots.setFollowed(slot, follower !== 0);
+    this.#events.push([FOLLOWED, id, follower]);
   }
 
   receivePass(pass: Pass): void {
@@ -198,7 +201,7 @@ export class Agent implements Linked, Passing {
       return link.answerWhenCurrent(() => [ANSWER, this.#recall(link.claim(op[1]), 0)]);
     const claim = link.claim(op[1]);
     if (op[0] === RECALL) return link.answer([ANSWER, this.#recall(claim, op[2])]);
-    if (op[0] === BLOCKED) return claim && this.tell(op);
+    if (op[0] === BLOCKED) return void (claim && this.#events.push(op));
     if (op[0] === NEXT) return claim && this.#passes.name(claim, op, link);
     if (op[0] === GRANTED && op[2] === 0 && claim?.held !== undefined) return this.#confirm(claim, op[7]);
     // The application may have given up the wait that this answers.
@@ -212,7 +215,7 @@ export class Agent implements Linked, Passing {
       case REFUSED:
         if (claim.held === undefined) this.claims.delete(claim.id);
         claim.wanted = undefined;
-        return this.tell(op);
+        return void this.#events.push(op);
     }
   }
 
@@ -225,13 +228,13 @@ export class Agent implements Linked, Passing {
     claim.version = Math.max(0, op[3] - op[4]);
     claim.value = op[5];
     claim.suspect = op[6];
-    this.tell(op);
+    this.#events.push(op);
   }
 
   /** The grant that repeats a pass. */
   #confirm({ id, slot }: OwnClaim, blocked: ModeSet): void {
-    if (blocked !== 0) this.tell([BLOCKING, id, blocked]);
-    else if (slot !== NO_SLOT) this.#slots.begin(slot, false);
+    if (blocked !== 0) this.#events.push([BLOCKING, id, blocked]);
+    else if (slot !== NO_SLOT) this.#slots.unrecall(slot);
   }
 
   #peek(claim: OwnClaim | undefined): Op<typeof ANSWER> {

@@ -4,7 +4,6 @@ import { FLOOR, SOLE, TOKEN_CEILING } from '../../layers/record/system-tables.js
 import type { MasterLink } from './master-link.js';
 import { EXCLUSIVE } from './modes.js';
 import type { OwnClaim } from './own-claim.js';
-import { FOLLOWED, type EngineOp } from './port.js';
 import {
   GRANTED,
   isWhole,
@@ -22,8 +21,8 @@ import {
 /** The agent, as far as its passes need to know it. */
 export interface Passing {
   readonly incarnation: number;
-  readonly claims: { get(id: number): OwnClaim | undefined };
-  tell(event: EngineOp): void;
+  /** Lets the application know which of its own claims is next after this one, or zero. */
+  tellFollower(claim: OwnClaim, follower: number): void;
 }
 
 /**
@@ -41,14 +40,14 @@ export class Passes {
     // The naming may have crossed a conversion down.
     const fits = claim.held === undefined || (claim.held === EXCLUSIVE && (!claim.terms || isWhole(claim.terms)));
     if (id === 0 || !fits) return this.forget(claim);
-    if (incarnation === this.agent.incarnation) this.agent.tell([FOLLOWED, claim.id, id]);
+    if (incarnation === this.agent.incarnation) this.agent.tellFollower(claim, id);
     else this.forget(claim);
     this.cluster.shortcuts.want(boot);
     claim.successor = { link, boot, incarnation, id };
   }
 
   forget(claim: OwnClaim): void {
-    if (claim.successor?.incarnation === this.agent.incarnation) this.agent.tell([FOLLOWED, claim.id, 0]);
+    if (claim.successor?.incarnation === this.agent.incarnation) this.agent.tellFollower(claim, 0);
     claim.successor = undefined;
   }
 

@@ -13,12 +13,14 @@ const IDLE = 3;
 const VALUE_BYTES = 1 + LIMITS.lockValueBytes;
 const TIMES_AT = SLOTS_PER_PAGE * Float64Array.BYTES_PER_ELEMENT;
 const STATES_AT = 2 * TIMES_AT;
-const VALUES_AT = STATES_AT + SLOTS_PER_PAGE * Int32Array.BYTES_PER_ELEMENT;
+const FOLLOWED_AT = STATES_AT + SLOTS_PER_PAGE * Int32Array.BYTES_PER_ELEMENT;
+const VALUES_AT = FOLLOWED_AT + SLOTS_PER_PAGE;
 
 interface SlotPage {
   readonly tokens: Float64Array;
   readonly times: Float64Array;
   readonly states: Int32Array;
+  readonly followed: Uint8Array;
   readonly values: Uint8Array;
 }
 
@@ -41,6 +43,7 @@ export class Slots {
       tokens: new Float64Array(buffer, 0, SLOTS_PER_PAGE),
       times: new Float64Array(buffer, TIMES_AT, SLOTS_PER_PAGE),
       states: new Int32Array(buffer, STATES_AT, SLOTS_PER_PAGE),
+      followed: new Uint8Array(buffer, FOLLOWED_AT, SLOTS_PER_PAGE),
       values: new Uint8Array(buffer, VALUES_AT),
     });
     return buffer;
@@ -70,7 +73,21 @@ export class Slots {
     return this.#swap(slot, IN_USE, IDLE) === IN_USE;
   }
 
+  /** False once the engine has taken back the naming of a successor here, which a busy application has yet to read. */
+  isFollowed(slot: number): boolean {
+    return Atomics.load(this.#pageOf(slot).followed, slot % SLOTS_PER_PAGE) === 1;
+  }
+
   // The engine's side.
+
+  setFollowed(slot: number, followed: boolean): void {
+    Atomics.store(this.#pageOf(slot).followed, slot % SLOTS_PER_PAGE, Number(followed));
+  }
+
+  /** Nobody waits for a claim that began as recalled. */
+  unrecall(slot: number): void {
+    this.#swap(slot, RECALLED, IN_USE);
+  }
 
   begin(slot: number, recalled: boolean): void {
     const { states, values } = this.#pageOf(slot);

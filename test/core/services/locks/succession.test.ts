@@ -38,7 +38,7 @@ class World {
     };
     const channel = { sendLossy: (_, pass) => this.passes.push(pass) };
     member.own = new Map();
-    member.agent = new Passes(cluster, channel, { incarnation: id, tell: () => undefined });
+    member.agent = new Passes(cluster, channel, { incarnation: id, tellFollower: () => undefined });
     member.send = (op) => member.going || member.down.push(op);
     member.sendLater = member.send;
     member.hurry = member.recall = () => undefined;
