@@ -177,8 +177,9 @@ export class Formation {
   disown(): void {
     const { kernel, replica } = this.layers;
     const { state } = this;
-    if (!state) return;
+    // One that is blank again may have lost the very state that named its id.
     if (kernel.config.voters.length > 1) return replica.retire();
+    if (!state) return;
     this.#found({
       generation: kernel.drawId(),
       voters: kernel.config.voters.map((voter) => ({ ...voter, stateId: kernel.drawId() })),

@@ -124,6 +124,16 @@ test('a tiebreaker that has lost writes gets a new state id, and the pair loses 
     expect((await other.store.get('k')).value).toBe('v');
   }));
 
+test('so does one whose store goes back to before the cluster formed, when it was blank under the same id', () =>
+  simulate({ voters: ['a', 'b'], options: { arbiter: POSTGRES } }, async (sim, { a }) => {
+    const stateId = () => voterSetOf(sim, a).voters[0].stateId;
+    await sim.advance(L / 4);
+    const first = stateId();
+    sim.arbiter.rollBack(sim.nowMs - L / 2);
+    await sim.until(() => stateId() !== first, { limitMs: 6 * L });
+    expect(a.isMember).toBe(true);
+  }));
+
 test('a snapshot of which the store has lost a piece does not replace the journal', () =>
   simulate(NONE, async (sim) => {
     const before = await withRecentWrites(sim);
