@@ -49,7 +49,7 @@ const SHARED_WITH_SERVICES = [
   'link/router',
   'partition/heartbeat',
   'election/(backoff|tally)',
-  'record/(draft|entry|quorum|system-tables|tables)',
+  'record/(draft|entry|pair-quorum|quorum|system-tables|tables)',
   'membership/members',
 ];
 
