@@ -12,6 +12,8 @@ import { quote } from '../node/base/quote.js';
 
 /** Under this lies the incarnation of each election's leader. */
 export const ELECTIONS = 'saclm/elect/';
+/** The space in which each election's leader holds its name. */
+export const ELECTION_LOCKS = 'saclm/elect';
 
 /** One spell of being the only node that does something. @public */
 export interface Term {
@@ -98,7 +100,7 @@ class Candidacy extends EventEmitter<{ change: [leader: string | undefined] }> i
 
   async #stand(work: (term: Term) => Promise<void>, signal: AbortSignal): Promise<void> {
     const node = this.#node;
-    const locks = node.locks.space('saclm/elect');
+    const locks = node.locks.space(ELECTION_LOCKS);
     for (let failures = 0; !signal.aborted && !isClosed(node);) {
       const lock = await locks.acquire(this.#name, { signal });
       if (await this.#serve(lock, work, signal)) failures = 0;

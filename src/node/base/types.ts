@@ -14,7 +14,7 @@ export interface Member {
   readonly meta: Readonly<Record<string, string>>;
   /** The number of the view in which it joined. */
   readonly since: number;
-  /** Only on a member that runs no application: the `saclm` command that it is, such as `agent` or `run`. */
+  /** Only on a member that runs no application: the `saclm` command that it is, such as `agent` or `run`, or `federate` for a delegate's node. */
   readonly command?: string;
 }
 

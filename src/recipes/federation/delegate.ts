@@ -2,6 +2,7 @@ import { ClusterError } from '../../node/base/errors.js';
 import { quote } from '../../node/base/quote.js';
 import type { Session } from '../../node/base/session.js';
 import type { ClusterNode, NodeEvents } from '../../node/cluster-node.js';
+import type { Lock } from '../../node/locks/types.js';
 import { isClosed, sessionIn } from '../arguments.js';
 import { pause, within } from '../background.js';
 import { Wakeup } from '../waiting.js';
@@ -11,13 +12,13 @@ import { startInParent } from './levels.js';
 import { Publisher } from './listing.js';
 import { loansOf } from './loans.js';
 import { LockRelay } from './lock-relay.js';
-import { failureOf, type ToDelegate, type ToMember } from './protocol.js';
+import { failureOf, type Parcel, type ToDelegate, type ToMember } from './protocol.js';
 import { openUplink, type JoinAbove, type Uplink } from './uplink.js';
 
 /** In the parent's L: how long a delegate stays out of the parent before it warns, and lets another member try. */
 const PATIENCE = 6;
 
-/** One member's term as its cluster's delegate. */
+/** One member's term as its cluster's delegate, under the election's `lock`. */
 export class Delegate {
   readonly #wakeup = new Wakeup();
   #relay: LockRelay | undefined;
@@ -29,7 +30,7 @@ export class Delegate {
 
   constructor(
     private readonly contact: Contact,
-    private readonly term: number,
+    private readonly lock: Pick<Lock, 'held' | 'token'>,
     private readonly below: Subtree,
     private readonly joinAbove: JoinAbove,
   ) {}
@@ -77,7 +78,8 @@ export class Delegate {
       // The last delegate may have yet to go. A name that stays taken shows in the reason for being out.
       if (warning.code !== 'DUPLICATE_NODE') this.#warn(`${warning.code}: ${warning.message}`, warning);
     });
-    const uplink = openUplink(parent, new Exchange(parent, this.below, open.signal), level.above, this.joinAbove);
+    const exchange = new Exchange(parent, { ...this.below, deliver: (parcel) => this.#deliver(parcel) }, open.signal);
+    const uplink = openUplink(parent, exchange, level.above, this.joinAbove);
     const relay = new LockRelay(level.name, loansOf(session), down, uplink.take);
     this.#uplink = uplink;
     this.#relay = relay;
@@ -137,6 +139,11 @@ export class Delegate {
     grace.removeEventListener('abort', notify);
   }
 
+  /** A delegate that has lost its membership stays in the parent for a while, where the next one may have come already. */
+  #deliver(parcel: Parcel): Promise<void> {
+    return this.lock.held ? this.below.deliver(parcel) : Promise.resolve();
+  }
+
   #update(): void {
     const { session, down } = this.contact;
     const uplink = this.#uplink;
@@ -160,7 +167,7 @@ export class Delegate {
   }
 
   #state(): ToMember {
-    const { term } = this;
+    const term = this.lock.token;
     if (this.#spell) return { type: 'in', term, spell: this.#spell.id, rows: this.#spell.publisher.whole };
     const isFinal = this.#isFinal;
     return { type: 'out', term, reason: (!isFinal && this.#uplink?.reason()) || this.#reason, isFinal };

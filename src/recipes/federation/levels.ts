@@ -5,6 +5,7 @@ import { FEDERATION_LIMITS } from '../../core/base/limits.js';
 import { DELEGATE_LABEL } from '../../core/layers/port.js';
 import { ClusterError } from '../../node/base/errors.js';
 import { quote } from '../../node/base/quote.js';
+import { COMMAND_LABEL } from '../../node/base/views.js';
 import type { ClusterNode } from '../../node/cluster-node.js';
 import { parseOptions, parseWith, type Settings } from '../../node/options/options.js';
 import { isRecord, label } from '../../node/options/scalars.js';
@@ -54,7 +55,7 @@ export function parseLevel(given: unknown, maxStallMs: number, depth = 0): Level
     name: nodeName,
     satellite: own.satellite ?? isUnlisted,
     maxStallMs: own.maxStallMs ?? maxStallMs,
-    meta: isRecord(meta) ? { ...meta, [DELEGATE_LABEL]: above?.key ?? '' } : meta,
+    meta: isRecord(meta) ? { ...meta, [DELEGATE_LABEL]: above?.key ?? '', [COMMAND_LABEL]: 'federate' } : meta,
   };
   try {
     const settings = parseOptions(options);

@@ -56,8 +56,9 @@ export class Loans {
 
   /** All locks of one loan share a lease. Gives its deadline if it has begun, and the function that lets go of it. */
   borrow(lender: BootId, loan: number, user: LeaseUser): [deadline: Deadline | undefined, letGo: () => void] {
-    const { platform, leaseMs } = this.session;
-    const key = `${lender} ${loan}`;
+    const { platform, leaseMs, incarnation } = this.session;
+    // A delegate lends a lease on together with its own, so none may serve two incarnations.
+    const key = `${incarnation?.id ?? 0} ${lender} ${loan}`;
     const known = this.#byLoan.get(key);
     const lease = known && known.deadline?.holds(platform.nowMs()) !== false ? known : this.#open(key, lender, loan);
     lease.cancelReturn?.();

@@ -1,5 +1,6 @@
 import { Deadline } from '../../core/base/deadline.js';
 import type { Mode } from '../../core/services/locks/port.js';
+import { quote } from '../../node/base/quote.js';
 import { Wakeup } from '../waiting.js';
 import type { Hold, TakeHold } from './hold.js';
 import type { Loans } from './loans.js';
@@ -49,7 +50,7 @@ export class LockRelay {
   }
 
   acquire({ id, request, parent: parentId }: MessageOf<'acquire'>, member: string): void {
-    if (!this.#admits(request)) return;
+    if (!this.#admits(request)) return this.#turnAway(id, member, request);
     const parent = parentId === null ? undefined : this.#claims.get(parentId)?.hold;
     // The member is about to hear that the parent is lost, which ends this request.
     if (parentId !== null && !parent) return;
@@ -86,9 +87,12 @@ export class LockRelay {
     }
   }
 
-  /** Drops requests without a word: their members ask again when the spell has ended. */
   dropRequests(keeps: (request: LockRequest) => boolean = () => false): void {
-    for (const claim of this.#claims.values()) if (!claim.hold && !keeps(claim.request)) this.#drop(claim);
+    for (const claim of this.#claims.values()) {
+      if (claim.hold || keeps(claim.request)) continue;
+      this.#drop(claim);
+      this.#turnAway(claim.id, claim.member, claim.request);
+    }
   }
 
   /** From now on it serves only the functions that run already. */
@@ -137,6 +141,13 @@ export class LockRelay {
       () => answer({ type: 'raised', id, ticket, grant: hold.grant }),
       (error: unknown) => answer({ type: 'notRaised', id, ticket, failure: failureOf(error) }),
     );
+  }
+
+  /** Members ask again when the spell has ended, which a drain puts off for longer than a try should wait. */
+  #turnAway(id: string, member: string, { tries }: LockRequest): void {
+    if (!tries) return;
+    const message = `Cluster ${quote(this.cluster)} is between two delegates, or not in its parent. Try again shortly.`;
+    this.members.send(member, { type: 'refused', id, failure: { code: 'NOT_MEMBER', message } });
   }
 
   #refuse(claim: Claim, error: unknown): void {

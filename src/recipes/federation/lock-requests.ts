@@ -48,13 +48,20 @@ export class LockRequests {
   /** Those who wait for the delegate's word that it has released a lock. */
   readonly #releases = new Map<string, () => void>();
 
-  constructor(private readonly contact: Contact) {
+  /** `needsDelegate` is told of running work that asks for a lock while this node drains. */
+  constructor(
+    private readonly contact: Contact,
+    private readonly needsDelegate: (caller: Work) => void,
+  ) {
     const { node, session, lifetime } = contact;
     contact.on('message', (message, from) => this.#receive(message, from));
     contact.on('spell', () => this.#onSpell());
     listen(node, ['left'], () => this.loseAll(MEMBERSHIP_ENDED), lifetime);
     const onDrain = (): void => {
-      for (const pending of this.#pending) if (!session.windDown.admits(pending.caller)) this.#restart(pending);
+      for (const pending of this.#pending) {
+        if (session.windDown.admits(pending.caller)) this.#noteNeed(pending);
+        else this.#restart(pending);
+      }
     };
     session.windDown.on('drain', onDrain);
     lifetime.addEventListener('abort', () => session.windDown.off('drain', onDrain));
@@ -76,6 +83,7 @@ export class LockRequests {
       parent?.dependents.add(pending);
       if (parent?.held === false) lose();
       else this.#send(pending);
+      this.#noteNeed(pending);
       return { unmet: `federated lock ${quote(request.name)} not granted`, abandon: () => this.#withdraw(pending) };
     };
     return this.contact.waitFor(wait, begin, ['lock', 2 * request.name.length]);
@@ -100,6 +108,11 @@ export class LockRequests {
     } else if (request.tries) {
       this.#fail(pending, contact.outError());
     }
+  }
+
+  #noteNeed({ caller }: Pending): void {
+    const { windDown } = this.contact.session;
+    if (caller && windDown.isDraining && windDown.isRunning(caller)) this.needsDelegate(caller);
   }
 
   #onSpell(): void {

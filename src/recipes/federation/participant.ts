@@ -8,6 +8,7 @@ import { elect, type Election } from '../election.js';
 import { Contact } from './contact.js';
 import { Delegate } from './delegate.js';
 import type { Subtree } from './exchange.js';
+import { LateCandidacy, type ServeTerm } from './late-candidacy.js';
 import type { Level } from './levels.js';
 import { LockRequests } from './lock-requests.js';
 import type { Parcel } from './protocol.js';
@@ -19,18 +20,28 @@ export class Participant {
   readonly locks: LockRequests;
   readonly #lifetime: AbortController;
   readonly #election: Election;
+  readonly #lateCandidacy: LateCandidacy;
   readonly #broadcasts = new Map<string, Waiter<undefined>>();
   #grace: AbortSignal | undefined;
 
   constructor(node: ClusterNode, level: Level, belowOf: (contact: Contact) => Subtree) {
     this.#lifetime = lifetimeOn(node);
     const contact = (this.contact = new Contact(node, level, this.#lifetime.signal));
-    this.locks = new LockRequests(contact);
     const below = belowOf(contact);
     const graceOf = (): AbortSignal | undefined => this.#grace ?? contact.session.windDown.grace?.signal;
-    this.#election = elect(node, `saclm/federation/${level.key}`, ({ token, signal }) =>
-      new Delegate(contact, token, below, joinAbove).serve(signal, graceOf),
-    );
+    const name = `saclm/federation/${level.key}`;
+    const serve: ServeTerm = (lock, signal) => new Delegate(contact, lock, below, joinAbove).serve(signal, graceOf);
+    const election: Election = (this.#election = elect(node, name, ({ token, signal }) => {
+      const lock = {
+        token,
+        get held() {
+          return election.isLeader;
+        },
+      };
+      return serve(lock, signal);
+    }));
+    const lateCandidacy = (this.#lateCandidacy = new LateCandidacy(contact, name, serve));
+    this.locks = new LockRequests(contact, (caller) => lateCandidacy.standFor(caller));
     this.#election.on('change', (delegate) => contact.greet(delegate));
     contact.on('message', (message) => {
       if (message.type !== 'published') return;
@@ -67,7 +78,7 @@ export class Participant {
     this.#grace = grace;
     this.#lifetime.abort();
     this.locks.loseAll('its node has left the federation');
-    await this.#election.resign();
+    await Promise.all([this.#election.resign(), this.#lateCandidacy.ended]);
   }
 
   #settle(id: string, error: unknown): void {

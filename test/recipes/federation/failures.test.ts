@@ -1,14 +1,16 @@
 import { describe, expect, test } from 'vitest';
+import { barrier, federate, ownerOf } from '../../../src/index.js';
 import { collect } from '../../core/inside.js';
 import { federation, inSimulation, L, listing, onStore, SECRET, takeOver } from './sites.js';
 
 const machinesOf = (site) => site.map(({ machine }) => machine);
 
 /** A parent with voters of its own, in which the delegates are satellites. */
-async function dedicatedParent(sim) {
-  const voters = await sim.startCluster({ voters: ['p', 'q', 'r'], options: { cluster: 'all', secret: SECRET } });
+async function dedicatedParent(sim, failureTimeoutMs = L) {
+  const options = { cluster: 'all', secret: SECRET, failureTimeoutMs };
+  const voters = await sim.startCluster({ voters: ['p', 'q', 'r'], options });
   const nodes = Object.fromEntries(Object.values(voters).map(({ name, address }) => [name, address]));
-  return { ...voters, options: () => ({ parent: { cluster: 'all', nodes, secret: SECRET } }) };
+  return { ...voters, options: () => ({ parent: { ...options, nodes } }) };
 }
 
 const FATES = {
@@ -103,6 +105,70 @@ test('a draining delegate waits for functions on other members, serves what they
     expect(await later).not.toBe(east[0].name);
   }));
 
+test.each([1, 3])('running work gets its federated locks while all %i members drain', (size) =>
+  inSimulation(async (sim) => {
+    const [east, west] = await federation(sim, undefined, { size });
+    const busy = await west[0].locks.acquire('ledger');
+    // The first asks before the drain, and the others during it.
+    const works = east.map(({ name, node, locks }, at) =>
+      node.locks.withLock(name, async () => {
+        await sim.sleep((at * L) / 2);
+        return locks.withLock('ledger', () => name);
+      }),
+    );
+    await sim.advance(100);
+    const beganAtMs = sim.nowMs;
+    const drained = Promise.all(east.map(({ node }) => node.drain({ timeoutMs: 20 * L })));
+    await sim.advance(100);
+    await busy.release();
+    expect(await Promise.all(works)).toEqual(east.map(({ name }) => name));
+    await drained;
+    expect(sim.nowMs - beganAtMs).toBeLessThan(5 * L);
+    await sim.until(() => west[0].all.clusters?.length === 1, { limitMs: L });
+  }),
+);
+
+test('a try does not wait for a delegate that drains', () =>
+  inSimulation(async (sim) => {
+    const [east] = await federation(sim, undefined, { names: ['east'] });
+    void east[1].locks.withLock('ledger', () => sim.sleep(5 * L));
+    await sim.advance(100);
+    void east[0].node.drain();
+    await sim.advance(100);
+    const triedAtMs = sim.nowMs;
+    await expect(east[2].locks.tryAcquire('other')).rejects.toMatchObject({ code: 'NOT_MEMBER' });
+    expect(sim.nowMs - triedAtMs).toBeLessThan(L / 10);
+  }));
+
+test('a delegate that has been replaced, and is still in the parent, delivers no broadcast a second time', () =>
+  inSimulation(async (sim) => {
+    const { parent } = (await dedicatedParent(sim, 10 * L)).options();
+    const east = Object.values(await sim.startCluster({ options: { cluster: 'east' } })).map((node) => ({
+      node,
+      all: federate(node, { name: 'east', parent: { ...parent, name: `east-${node.name}` } }),
+    }));
+    await Promise.all(east.map(({ all }) => all.ready()));
+    const former = east.find(({ node, all }) => node.name === all.clusters[0].delegate);
+    const [holder, listener] = east.filter((member) => member !== former);
+    await holder.all.locks.acquire('ledger');
+    sim.machine(former.node).pause(2 * L);
+    await sim.advance(4 * L);
+    const heard = [];
+    listener.all.subscribe('news', (value) => heard.push(value));
+    await holder.all.broadcast('news', 1);
+    await sim.advance(100);
+    expect([former.node.isMember, heard]).toEqual([true, [1]]);
+  }));
+
+test("a delegate's node owns no key in the parent, and no barrier there waits for it", () =>
+  inSimulation(async (sim) => {
+    const { p, q, r, options } = await dedicatedParent(sim);
+    await federation(sim, options, { names: ['east'], size: 1 });
+    const owners = new Set(Array.from({ length: 50 }, (_, at) => ownerOf(p, `key ${at}`).name));
+    expect([...owners].sort()).toEqual(['p', 'q', 'r']);
+    await Promise.all([p, q, r].map((node) => barrier(node, 'all', { parties: 'members', timeoutMs: L })));
+  }));
+
 test('a delegate with no lock out hands over without waiting for a timeout', () =>
   inSimulation(async (sim) => {
     const { options } = await dedicatedParent(sim);
@@ -186,4 +252,19 @@ test('clusters that disagree about the level above do not both take locks', () =
     expect(sim.machine('west1').node.status().warnings[0].message).toMatch(/east is in the parent with another option/);
     sim.machine('east1').crash();
     await joining;
+  }));
+
+test('with three levels, a delegate that is back in its parent at once lends no lease of its last membership', () =>
+  inSimulation(async (sim) => {
+    const { p, options } = await dedicatedParent(sim);
+    const above = { name: 'europe', parent: { ...onStore('world'), failureTimeoutMs: 4 * L } };
+    await federation(sim, () => ({ ...options(), above }), { names: ['east'], size: 1 });
+    const node = await sim.startNode({ ...onStore('west'), name: 'west1' });
+    const { locks } = federate(node, { name: 'west', ...options(), above });
+    const first = await locks.acquire('ledger');
+    const second = locks.acquire('ledger', { timeoutMs: 1.5 * L });
+    await p.admin.lock('west');
+    await p.admin.unlock('west');
+    // Each grant that could not be used would have taken a token.
+    expect((await second).token - first.token).toBeLessThan(5);
   }));
