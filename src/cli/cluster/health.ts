@@ -71,6 +71,14 @@ export function describeCounts({ held, waiting }: LockCounts): string {
   return `${held} held, ${waiting} waiting`;
 }
 
+/** Undefined where the coordinator is meant to keep the whole lock table, and without a quorum. */
+export function describeMasters({ quorum, lockMasters, masters }: Overview): string | undefined {
+  if (!quorum || lockMasters === 1) return undefined;
+  const shares =
+    masters.map(({ name, share }) => `${name} ${Math.round(100 * share)}%`).join(', ') || 'the coordinator';
+  return masters.length < lockMasters ? `${shares} (${lockMasters} are wanted)` : shares;
+}
+
 /** Several long names would fill a line, and say only that all is well. */
 export function hearersOf({ name, heardBy }: NodeOverview, voters: readonly NodeOverview[]): readonly string[] {
   const areAll = voters.every((voter) => voter.name === name || heardBy.includes(voter.name));

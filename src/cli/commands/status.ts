@@ -5,6 +5,7 @@ import { visitorOptionsOf } from '../cluster/cluster-options.js';
 import {
   describeArbiter,
   describeCounts,
+  describeMasters,
   hearersOf,
   storeHealthOf,
   warningsOf,
@@ -89,14 +90,9 @@ function showStanding(overview: Overview, { locks }: Work): void {
     print(`Arbiter: ${describeArbiter(arbiter)}. ${text}`, severity === 'ok' ? undefined : 'yellow');
   }
   if (overview.partitions.length > 0) print(`Partition: ${describePartitions(overview)}`);
-  if (quorum && overview.lockMasters > 1) print(`Lock masters: ${describeMasters(overview)}`);
+  const masters = describeMasters(overview);
+  if (masters !== undefined) print(`Lock masters: ${masters}`);
   if (locks) print(`Locks: ${describeCounts(locks.counts)}`);
-}
-
-function describeMasters({ lockMasters, masters }: Overview): string {
-  const shares =
-    masters.map(({ name, share }) => `${name} ${Math.round(100 * share)}%`).join(', ') || 'the coordinator';
-  return masters.length < lockMasters ? `${shares} (${lockMasters} are wanted)` : shares;
 }
 
 function showNodes({ nodes, members }: Overview, { locks }: Work): void {

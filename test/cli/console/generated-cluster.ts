@@ -33,6 +33,8 @@ export function generatedCluster(names, voterCount, lockCount = 2000) {
     view: 41,
     generation: 'f3a9',
     failureTimeoutMs: 1500,
+    lockMasters: 1,
+    masters: [],
     arbiter: null,
     members: names.map((name, at) => ({
       name,

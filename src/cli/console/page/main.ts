@@ -1,7 +1,7 @@
 // The console's page, which the build bundles for the browser. Start here: this file fetches scenes from the server, and
 // has the others draw each part of them.
 import type { GroupOrder } from '../../cluster/group-overview.js';
-import { isUnreachable, warningsOf } from '../../cluster/health.js';
+import { describeMasters, isUnreachable, warningsOf } from '../../cluster/health.js';
 import { printable } from '../../io/printable.js';
 import { counted } from '../../io/quantities.js';
 import type { Order, Scene, SceneQuery } from '../protocol.js';
@@ -127,6 +127,7 @@ function renderStanding(scene: Scene): void {
     verdictOf(scene),
     view,
     coordinator,
+    describeMasters(scene.overview),
     partitions,
     scene.locks?.counts,
     troubleOfJobs(scene),

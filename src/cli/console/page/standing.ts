@@ -3,6 +3,7 @@ import type { ArbiterOverview, OperationOverview, Severity } from '../../../node
 import {
   describeArbiter,
   describeCounts,
+  describeMasters,
   healthOf,
   storeHealthOf,
   type Verdict,
@@ -38,6 +39,7 @@ export function drawSummary(scene: Scene, { names }: Controls): Child[] {
   const { severity, text } = verdictOf(scene);
   const jobs = troubleOfJobs(scene);
   const groups = troubleOfGroups(scene.groups);
+  const masters = describeMasters(scene.overview);
   const isSplit = partitions.length > 1;
   return [
     html('h1', {}, 'saclm', html('span', {}, cluster)),
@@ -47,6 +49,7 @@ export function drawSummary(scene: Scene, { names }: Controls): Child[] {
     view !== null && pill(`view ${view} · ${counted(members.length, 'member')}`),
     scene.locks && pill(`locks: ${describeCounts(scene.locks.counts)}`),
     coordinator !== null && pill(`coordinator ${names.of(coordinator)}`, 'accent', coordinator),
+    masters !== undefined && pill(`lock masters: ${names.within(masters)}`, 'accent', masters),
     ...partitions.map(({ nodes, stable }) => {
       const roll = firstOf(
         nodes.map((name) => names.of(name)),

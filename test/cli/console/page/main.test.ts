@@ -143,6 +143,19 @@ describe.skipIf(!hasChromium)('the page', () => {
     expect(await page.locator('img').count()).toBe(0);
   });
 
+  test('shows the lock masters once several are wanted, and follows their shares', async () => {
+    const names = pods(5);
+    const cluster = generatedCluster(names, 5);
+    const { overview } = cluster.observer;
+    const { page, textOf } = await show(cluster);
+    await textOf('#summary').not.toContain('lock masters');
+    overview.lockMasters = 5;
+    await textOf('#summary').toContain('lock masters: the coordinator (5 are wanted)');
+    overview.masters = names.map((name) => ({ name, share: 0.2 }));
+    await textOf('#summary').toContain(`lock masters: ${names.map((name) => `${short(name)} 20%`).join(', ')}`);
+    await checkLayouts(page, 'lock-masters');
+  });
+
   test('shows resource groups, and passes on the orders that are confirmed', async () => {
     const names = pods(3);
     const cluster = generatedCluster(names, 3);
