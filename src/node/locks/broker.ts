@@ -21,7 +21,7 @@ import type { Session } from '../base/session.js';
 import type { WaitOptions } from '../base/types.js';
 import { waitFor, type Wait, type Waiter } from '../base/waits.js';
 import { checkRoomForClaim, otherPermitsError } from './arguments.js';
-import { needsMembership, type Claim, type Pending, type Request } from './claim.js';
+import { isTry, needsMembership, permitsOf, type Claim, type Pending, type Request } from './claim.js';
 import { areWaitsTraced, traceWait } from './diagnostics.js';
 import { HeldLock, MEMBERSHIP_ENDED } from './held-lock.js';
 import { Holdings } from './holdings.js';
@@ -196,7 +196,7 @@ export class Broker {
       this.#submit(pending);
       (cause ?? outer)?.follow(pending, request.mode);
       return {
-        unmet: `${request.terms?.[1] ? 'a permit of semaphore' : 'lock'} ${quote(request.name)} not granted`,
+        unmet: `${permitsOf(request) > 0 ? 'a permit of semaphore' : 'lock'} ${quote(request.name)} not granted`,
         abandon: (error) => {
           const explained = cause?.explain(error);
           dependents?.delete(dependent);
@@ -216,7 +216,7 @@ export class Broker {
 
   #holdBack(pending: Pending): void {
     this.#withdraw(pending);
-    if (pending.request.terms?.[0]) pending.waiter.resolve(undefined);
+    if (isTry(pending.request)) pending.waiter.resolve(undefined);
     else this.#heldBack.add(pending);
   }
 
@@ -273,8 +273,8 @@ export class Broker {
     claim.holdings.forget(claim);
     if (!pending) return;
     if (permits === 0) return pending.waiter.resolve(undefined);
-    const { name, terms } = pending.request;
-    pending.waiter.reject(otherPermitsError(name, permits, terms?.[1] ?? 0));
+    const { request, waiter } = pending;
+    waiter.reject(otherPermitsError(request.name, permits, permitsOf(request)));
   }
 
   #onLeft(reason: LeaveReason): void {

@@ -72,11 +72,21 @@ export function isCacheable({ mode, terms }: Request): boolean {
   return excludesWriters(mode) && (terms === null || isWhole(terms));
 }
 
+/** Whether it is refused rather than queued. */
+export function isTry({ terms }: Request): boolean {
+  return terms?.[0] === true;
+}
+
+/** Those of its semaphore, or 0 for a lock. */
+export function permitsOf({ terms }: Request): number {
+  return terms?.[1] ?? 0;
+}
+
 export function isWebLock({ scope }: Request): boolean {
   return scope === WEB_SCOPE;
 }
 
 /** Code that was written for a browser does not wait for the node first, so `ifAvailable` does. */
 export function needsMembership(request: Request): boolean {
-  return request.terms?.[0] === true && !isWebLock(request);
+  return isTry(request) && !isWebLock(request);
 }

@@ -24,7 +24,7 @@ import type { Session } from '../base/session.js';
 import { Awaited } from './awaited.js';
 import { CacheSize } from './cache-size.js';
 import { CallOrder } from './call-order.js';
-import { Claim, isCacheable, isWebLock, type Pending, type Request } from './claim.js';
+import { Claim, isCacheable, isTry, isWebLock, permitsOf, type Pending, type Request } from './claim.js';
 import type { CommandBatcher } from './command-batcher.js';
 import { HeldLock } from './held-lock.js';
 import type { Queries } from './queries.js';
@@ -89,7 +89,7 @@ export class Holdings {
 
   ask(pending: Pending): void {
     const { request } = pending;
-    const { key, mode, terms } = request;
+    const { key, mode } = request;
     const slot = isCacheable(request) ? this.#takeSlot() : NO_SLOT;
     const claim = new Claim(this, this.drawId(), key, grantedAs(mode), slot);
     claim.pending = pending;
@@ -100,7 +100,7 @@ export class Holdings {
     if (isWebLock(request) && this.steals.add(key, mode))
       this.order.run(key, undefined, () => this.#awaitRecalls(request));
     if (!this.order.isSuspended(key)) return this.#request(claim, request);
-    this.order.run(key, terms?.[0] ? { tries: mode } : undefined, () => this.#request(claim, request));
+    this.order.run(key, isTry(request) ? { tries: mode } : undefined, () => this.#request(claim, request));
   }
 
   /** Ends the claim's wait, however that came about, and gives the request that it served. */
@@ -170,9 +170,10 @@ export class Holdings {
     if (this.claims.delete(claim.id) && claim.slot !== NO_SLOT) this.#freeSlots.push(claim.slot);
   }
 
-  #request(claim: Claim, { key, mode, terms }: Request): void {
+  #request(claim: Claim, request: Request): void {
+    const { key, mode, terms } = request;
     if (!this.claims.get(claim.id)) return;
-    if (terms?.[0] && terms[1] === 0) {
+    if (isTry(request) && permitsOf(request) === 0) {
       if (!claim.pending) return;
       claim.undecided = true;
       this.order.suspend(key, mode);

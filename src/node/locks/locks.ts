@@ -1,5 +1,5 @@
-// `node.locks`. Start here; broker.ts sees a request through, holdings.ts keeps the claims and the cache, and
-// held-lock.ts is what the caller gets.
+// `node.locks`. Start here; broker.ts sees a request through, holdings.ts keeps the claims and the cache,
+// held-lock.ts is what the caller gets, and conversion.ts changes its mode or range.
 import { childScope, EXCLUSIVE, keyOf, ROOT_SCOPE, spaceScope, TRYING } from '../../core/services/locks/port.js';
 import { sharedIfRepeated } from '../base/repeated-errors.js';
 import type { Session } from '../base/session.js';

@@ -4,7 +4,7 @@ import { ClusterError } from '../base/errors.js';
 import { quote } from '../base/quote.js';
 import type { Session } from '../base/session.js';
 import type { WaitOptions } from '../base/types.js';
-import type { Claim, Request } from './claim.js';
+import { permitsOf, type Claim, type Request } from './claim.js';
 import type { HeldLock } from './held-lock.js';
 
 /** In L: how long before a timeout the coordinator is asked for the last time. */
@@ -86,21 +86,21 @@ function holdsItself(claim: Claim, { terms }: Request, mode: Mode, converts: Hel
   const [, permits, start, end] = terms ?? PLAIN;
   return claim.holdings.locksNear(claim).some((lock) => {
     if (lock === converts) return false;
-    const theirs = lock.request.terms ?? PLAIN;
+    const theirs = lock.terms;
     return lock.held && (permits > 0 || (conflict(lock.heldMode, mode) && theirs[2] < end && start < theirs[3]));
   });
 }
 
 function describe(
-  { name, terms }: Request,
+  request: Request,
   self: string,
   holders: readonly string[],
   ahead: string | null,
 ): string | undefined {
-  const isSemaphore = Boolean(terms?.[1]);
+  const isSemaphore = permitsOf(request) > 0;
   const nameOf = (node: string): string => (node === self ? `this process itself (node ${node})` : `node ${node}`);
   const more = holders.length >= LOCK_LIMITS.namedHolders ? ', and maybe others' : '';
-  const subject = isSemaphore ? 'Its permits are' : `Lock ${quote(name)} is`;
+  const subject = isSemaphore ? 'Its permits are' : `Lock ${quote(request.name)} is`;
   const sentences = [
     holders.length > 0 && `${subject} held by ${holders.map(nameOf).join(', ')}${more}.`,
     !isSemaphore && holders.includes(self) && 'A caller that asks for a lock that it holds waits for itself.',
