@@ -46,7 +46,8 @@ export class CatchUp {
     this.#channel = router.channel('catchUp', catchUpMessageShape, ({ boot }, message) => this.#receive(boot, message));
     this.#catchUpSource = new CatchUpSource(kernel, router, replica, (to, message) => this.#channel.send(to, message));
     this.#timer = kernel.timer(() => this.#seek());
-    kernel.signals.on('hearing', () => this.#timer.soon());
+    // A source stays heard while its session is replaced, and its index says nothing if it is of another generation.
+    kernel.signals.on('hearing', () => this.#timer.soon()).on('opened', () => this.#timer.soon());
     kernel.signals.on('closed', ({ boot }) => {
       if (this.#fetch?.from === boot) this.#finish();
     });

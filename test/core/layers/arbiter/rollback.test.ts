@@ -1,6 +1,7 @@
 import { expect, test } from 'vitest';
 import { simulate } from '../../../../src/testing/index.js';
-import { allSee, collect, countOf, L, voterSetOf, warningsOf } from '../../inside.js';
+import { interceptMessages } from '../../../simulation/intercept.js';
+import { allSee, collect, countOf, engineOf, L, voterSetOf, warningsOf } from '../../inside.js';
 import { formReplicas, hostOf, NONE, POSTGRES, startReplica } from './replicas.js';
 
 /** The store keeps `old`, and the writes since the returned time hold `new` and a member's lock. */
@@ -87,6 +88,24 @@ test('a node that wakes after the loss has been dealt with does not end the new 
     sim.machine(sleeper).resume();
     await allSee(sim, before.nodes);
     expect(lock.held).toBe(true);
+  }));
+
+test('a node that wakes joins a new generation of fewer entries, even if its session breaks while it fetches that', () =>
+  simulate(NONE, async (sim) => {
+    const before = await withRecentWrites(sim);
+    const [host, other, sleeper] = before.nodes;
+    sim.machine(sleeper).pause();
+    before.failOver();
+    await expectFormedAnew(sim, [host, other], before, 'old');
+    // It hears the new arbiter before the store names that, and then greets it anew.
+    const stop = interceptMessages(engineOf(sim, sleeper), ({ body, deliver }) => body.type !== 'slice' && deliver());
+    sim.arbiter.delayMs = 30;
+    sim.machine(sleeper).resume();
+    await sim.advance(0.5);
+    sim.arbiter.delayMs = 0.5;
+    await sim.advance(L / 20);
+    stop();
+    await allSee(sim, before.nodes);
   }));
 
 test('an emptied store gets the secret back, and the cluster begins anew', () =>
