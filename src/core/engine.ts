@@ -167,8 +167,11 @@ export class Engine {
     );
   }
 
+  /** With its accepted entry, since a journal may lack the commit of the last departure. */
   hasMembers(): boolean {
-    return this.#layers.replica.tables.rows(MEMBERS).size > 0;
+    const { tables, accepted } = this.#layers.replica;
+    const written = accepted ? writesTo(accepted.entry, MEMBERS) : [];
+    return [...new Map([...tables.rows(MEMBERS), ...written]).values()].some((row) => row !== null);
   }
 
   /** As an arbiter: tells the nodes that its host has let go. */

@@ -17,7 +17,7 @@ export class SimulatedArbiterStore implements ArbiterStore {
   delayMs: DurationMs = [0.5, 3];
   readonly #cutOff = new Set<{ readonly machine: string }>();
   readonly #clusters = new Map<string, Keys>();
-  /** By engine: the last takeover that a running node knows of. */
+  /** By engine: how far a running node knows the store to have got. */
   readonly #witnesses = new Map<object, { readonly cluster: string; readonly count: number }>();
   /** What each change replaced, oldest first. */
   readonly #history: { atMs: number; revision: number; keys: Keys; key: string; old: StoredKey | undefined }[] = [];
@@ -89,7 +89,8 @@ export class SimulatedArbiterStore implements ArbiterStore {
     const arrive = (): void => {
       if (this.down) return;
       if (this.#held) return void this.#held.push(arrive);
-      const outcome = { hasWitnesses: this.#hasWitnesses(cluster, call), ...this.run(cluster, call) };
+      const hasWitnesses = this.#hasWitnesses(cluster, call);
+      const outcome = { hasWitnesses, ...(hasWitnesses ? { succeeded: false, keys: [] } : this.run(cluster, call)) };
       timeline.after(chance.duration(this.delayMs), () => {
         if (!passes() || timeline.nowMs >= expiresAtMs) return;
         timeout.run = undefined;

@@ -141,7 +141,7 @@ export const BUGS = {
 
   'an emptied store is taken for a new cluster': {
     showsIn: ({ hazard }) => hazard === 'fresh-starts',
-    edits: [['core/layers/arbiter/quarantine.ts', '{ quarantine: 1 }', '{ isFirstBoot: isEmpty }']],
+    edits: [['core/layers/arbiter/host-watch.ts', 'asks ? state.progress.count', 'asks ? Infinity']],
   },
 
   // The partition

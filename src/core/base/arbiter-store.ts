@@ -26,7 +26,7 @@ export type Operation =
 export interface Transaction {
   readonly guards: readonly Guard[];
   readonly operations: readonly Operation[];
-  /** Asks for the outcome's `hasWitnesses`. */
+  /** Asks for the outcome's `hasWitnesses`. One that is found counts as a guard that fails. */
   readonly seeksWitnessesAfter?: number | undefined;
 }
 
@@ -34,7 +34,7 @@ export interface StoreCall extends Transaction {
   readonly id: number;
   readonly timeoutMs: number;
   /**
-   * The last takeover that this node knows of, by its count. The driver shows that to others for as long as the node
+   * How far this node knows the store to have got, by its count. The driver shows that to others for as long as the node
    * runs, frozen or not, and in a way that the loss of the keys does not undo.
    */
   readonly witnessed?: number | undefined;

@@ -1,4 +1,4 @@
-// Each node leaves a sign of the last takeover that it knows of. The sign is no key, so it outlasts a loss of the keys.
+// Each node leaves a sign of how far it knows the store to have got. The sign is no key, so it outlasts a loss of the keys.
 // core/layers/arbiter/quarantine.ts says what that is for.
 import type { Outcome, StoreCall } from '../../core/base/arbiter-store.js';
 import type { StoreDriver } from './store-driver.js';
@@ -26,6 +26,7 @@ export function withWitnesses(driver: StoreDriver, witnesses: Witnesses): StoreD
       await signing;
       if (seeksWitnessesAfter === undefined) return driver.run(call);
       const hasWitnesses = await witnesses.existAfter(seeksWitnessesAfter, timeoutMs).catch(() => undefined);
+      if (hasWitnesses) return { succeeded: false, keys: [], hasWitnesses };
       return { ...(await driver.run(call)), hasWitnesses };
     },
     close() {

@@ -20,8 +20,8 @@ export function callsOf(driver) {
         (await run([], [get(...range)])).keys.map(({ key, value }) => [key, Buffer.from(value).toString()]),
       ),
     witness: (witnessed) => driver.run({ id: 1, guards: [], operations: [get('k')], timeoutMs: 30_000, witnessed }),
-    hasWitnessesAfter: async (seeksWitnessesAfter) =>
-      (await driver.run({ id: 1, guards: [], operations: [], timeoutMs: 30_000, seeksWitnessesAfter })).hasWitnesses,
+    hasWitnessesAfter: async (seeksWitnessesAfter, ...operations) =>
+      (await driver.run({ id: 1, guards: [], operations, timeoutMs: 30_000, seeksWitnessesAfter })).hasWitnesses,
     close: () => driver.close(),
     revisionOf: async (key) => (await run([], [get(key)])).keys[0]?.revision ?? 0,
   };

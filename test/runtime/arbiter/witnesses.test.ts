@@ -22,6 +22,8 @@ async function checkWitnesses(arbiter, other, empty) {
 
   await empty();
   expect([await seeker.read('k'), await seeker.hasWitnessesAfter(0)]).toEqual([{}, true]);
+  await seeker.hasWitnessesAfter(0, put('k', 'not beside a witness'));
+  expect(await seeker.read('k')).toEqual({});
   expect(await (await opened(arbiter, { cluster: 'another' })).hasWitnessesAfter(0)).toBe(false);
   await witness.close();
   await expect.poll(() => seeker.hasWitnessesAfter(0), { timeout: 10_000 }).toBe(false);

@@ -40,8 +40,7 @@ export const freshStarts: Hazard = {
     run.note('store', `is ${fate}`);
     run.count(`fault: ${fate} store`);
     run.mayStall = true;
-    // A restored generation goes on from its old state unless a node tells of the loss while the newcomer waits.
-    frozen.pause(run.leaseMs * chance.between(0.2, lostMs === undefined ? 2 : 0.7));
+    frozen.pause(run.leaseMs * chance.between(0.2, 2));
     for (const machine of others) machine.crash();
     if (lostMs === undefined) sim.arbiter.wipe();
     else sim.arbiter.rollBack(lostMs);

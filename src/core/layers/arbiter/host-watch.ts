@@ -15,7 +15,8 @@ import { alternativesOf, HOST, LOSSES, PROGRESS, put, READ_STATE, SECRET, stateO
 import { processOf, type Claim, type StoreState } from './keys.js';
 import { arbiterAt } from './multiplexing.js';
 import { clearanceFor } from './quarantine.js';
-import type { RollbackCheck } from './rollback.js';
+import { lossAfter, type RollbackCheck } from './rollback.js';
+import { Sign } from './sign.js';
 import { WAITING, type StepAside } from './step-aside.js';
 import type { StoreClient } from './store-client.js';
 import type { Takeover } from './tenure.js';
@@ -76,6 +77,7 @@ export class HostWatch {
   #leaver: BootId | undefined;
   readonly #timer: Timer;
   readonly #death: HostDeath;
+  readonly #sign: Sign;
 
   constructor(
     private readonly layers: HostWatchLayers,
@@ -85,6 +87,7 @@ export class HostWatch {
     layers.kernel.signals.on('pulse', () => this.#timer.soon());
     layers.kernel.signals.on('hearing', () => this.#noticeLeaver());
     this.#hurriedAtMs = layers.kernel.nowMs;
+    this.#sign = new Sign(layers.kernel, self.store);
     this.#death = new HostDeath(layers, layers.router.self.boot, () => {
       // One that only votes stays heard, or a coordinator would give up its lease for want of a quorum.
       const coordinator = layers.replica.epoch?.boot;
@@ -158,9 +161,7 @@ export class HostWatch {
     const { claim, secret } = state;
     const revision = state.revisionOf(BEAT);
     if (secret) this.self.adoptSecret(secret);
-    // An observer holds no lease.
-    if (claim && kernel.config.joins && kernel.config.arbiter?.role === 'authority')
-      this.self.store.witness(state.progress.since);
+    if (claim) this.#sign.raise(state.progress.since, state.losses);
     this.isVacant = !claim;
     this.mismatch = claim && this.#compareSecrets(claim);
     if (claim) this.#follow(claim);
@@ -224,8 +225,10 @@ export class HostWatch {
     const count = state.progress.count + 1;
     const progress = { ...state.progress, count, tenure, since: count };
     const sharesSecret = kernel.config.arbiter?.keepsSecret && !state.secret;
-    // Any other node has checked the store against what it knows, and beside a tiebreaker the voters do that.
-    const isNewcomer = kernel.config.arbiter?.role === 'authority' && this.layers.replica.generation === 0;
+    // Any other node has checked the store against what it knows, and beside a tiebreaker the voters do that. What is
+    // known of a deserted cluster may come from that very store.
+    const isUnchecked = this.layers.replica.generation === 0 || state.isDeserted;
+    const asks = kernel.config.arbiter?.role === 'authority' && isUnchecked && state.losses <= state.progress.losses;
     const takeover: Transaction = {
       guards: unchanged(state, BEAT, PROGRESS, LOSSES, SECRET),
       operations: [
@@ -235,16 +238,18 @@ export class HostWatch {
         { type: 'delete', ...WAITING },
         { type: 'beat' },
       ],
-      seeksWitnessesAfter: isNewcomer ? state.progress.count : undefined,
+      seeksWitnessesAfter: asks ? state.progress.count : undefined,
     };
     const askedAtMs = kernel.nowMs;
     this.isClaiming = true;
     this.#call(takeover, ({ succeeded, hasWitnesses }) => {
+      // Unless the store has moved on meanwhile, the witness knows of writes that it has lost.
+      if (hasWitnesses) this.#call(lossAfter(state.losses, unchanged(state, PROGRESS, LOSSES)));
       if (!succeeded) return this.hurry();
       // A server that was away may have been replaced by another, to which the witnesses have yet to connect.
       const isConclusive = !store.hasFailed && kernel.nowMs - askedAtMs < UNWITNESSED * kernel.leaseMs;
-      const clearance = isNewcomer ? clearanceFor(state, hasWitnesses || isConclusive ? hasWitnesses : undefined) : {};
-      store.witness(count);
+      const clearance = asks ? clearanceFor(state, hasWitnesses === false && isConclusive) : {};
+      this.#sign.raise(count, state.losses);
       kernel.count('arbiter_takeovers');
       rollback.wrote(progress);
       this.isVacant = false;

@@ -1,4 +1,4 @@
-import type { Transaction } from '../../base/arbiter-store.js';
+import type { Guard, Transaction } from '../../base/arbiter-store.js';
 import type { Kernel } from '../../base/kernel.js';
 import { LIMITS } from '../../base/limits.js';
 import { HOST, LOSSES, put, unchanged, type Progress, type StoreState } from './keys.js';
@@ -15,6 +15,11 @@ export interface Position {
 export function reaching(before: Progress, { generation, index, epoch }: Position): Partial<Progress> {
   const earlier = before.generation === generation ? before.epochs.filter((other) => other < epoch) : [];
   return { generation, index, epochs: [...earlier, epoch].slice(-LIMITS.arbiterEpochs) };
+}
+
+/** Deposes the host, and marks the journal as behind. */
+export function lossAfter(losses: number, guards: readonly Guard[]): Transaction {
+  return { guards, operations: [put(LOSSES, { count: losses + 1 }), { type: 'delete', from: HOST }] };
 }
 
 /**
@@ -37,8 +42,8 @@ export class RollbackCheck {
   }
 
   /**
-   * Gives the transaction that deposes the host and marks the journal as behind, if that is called for. `known` is how
-   * far this node's record reached before it asked for `state`.
+   * Gives the transaction that records a loss, if that is called for. `known` is how far this node's record reached
+   * before it asked for `state`.
    */
   check(state: StoreState, known: Position): Transaction | undefined {
     const { losses, progress } = state;
@@ -53,10 +58,7 @@ export class RollbackCheck {
       this.#seen = { losses, progress };
       return undefined;
     }
-    return {
-      guards: unchanged(state, LOSSES),
-      operations: [put(LOSSES, { count: seen.losses + 1 }), { type: 'delete', from: HOST }],
-    };
+    return lossAfter(seen.losses, unchanged(state, LOSSES));
   }
 
   /**

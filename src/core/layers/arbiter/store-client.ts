@@ -53,7 +53,7 @@ export class StoreClient {
     this.#calls.push({ id, timeoutMs: wait * this.kernel.leaseMs, witnessed: this.#witnessed, ...transaction });
   }
 
-  /** Has the driver show that this node knows of the takeover with that count. */
+  /** Has the driver show that this node knows of the store's progress up to that count. */
   witness(count: number): void {
     if (count === (this.#witnessed ?? 0)) return;
     this.#witnessed = count;

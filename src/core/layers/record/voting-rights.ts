@@ -39,15 +39,13 @@ export class VotingRights implements Electorate {
   ) {
     this.votingSinceMs = this.bootedAtMs = bootTimeOf(kernel);
     this.#generation = replica.generation;
+    const leaseMs = Math.max(kernel.leaseMs, replica.generationInfo?.leaseMs ?? 0);
     // A blank voter cannot know what its last boot granted, or in which generation.
-    this.#activeUntilMs = this.bootedAtMs + kernel.leaseMs;
+    this.#activeUntilMs = this.bootedAtMs + leaseMs;
     // Once its generation has committed an entry, a quorum has done this waiting, and older leases are over.
     this.grantsFromMs = replica.index === 0 ? this.#activeUntilMs : -Infinity;
     const { quarantine } = kernel.config;
-    if (quarantine) {
-      const leaseMs = Math.max(kernel.leaseMs, replica.generationInfo?.leaseMs ?? 0);
-      this.grantsFromMs = Math.max(this.grantsFromMs, kernel.startedAtMs + quarantine * leaseMs);
-    }
+    if (quarantine) this.grantsFromMs = Math.max(this.grantsFromMs, kernel.startedAtMs + quarantine * leaseMs);
     this.grantMs = kernel.leaseMs;
     // A boot with no state knows only its options, and outwaits this long before it helps to form anew. In elastic
     // mode that is so even with disks, since only voters store anything.

@@ -140,6 +140,82 @@ test.each([
   }),
 );
 
+describe('a store that was restored under a frozen holder', () => {
+  async function restoreToRest(sim) {
+    await (await timeStart(sim, 1)).nodes[0].leave();
+    await sim.advance(L);
+    const backupAtMs = sim.nowMs;
+    const { nodes, locks } = await timeStart(sim, 1);
+    await sim.advance(L);
+    sim.machine(nodes[0]).pause();
+    sim.arbiter.rollBack(sim.nowMs - backupAtMs + 1);
+    return { holder: nodes[0], lock: locks[0] };
+  }
+
+  test.each([
+    ['leaves', (sim, node) => node.leave()],
+    ['crashes', (sim, node) => sim.machine(node).crash()],
+  ])('is outwaited even if the first newcomer %s meanwhile', (_, goOut) =>
+    simulate(NONE, async (sim) => {
+      const { lock } = await restoreToRest(sim);
+      const first = await start(sim);
+      await sim.sleep(100);
+      await expectOutwaited(sim, lock, () => sim.sleep(100).then(() => goOut(sim, first)));
+    }),
+  );
+
+  test.each([L, L / 10])(
+    'is outwaited by the second of two newcomers in turn, whose option is %i',
+    (failureTimeoutMs) =>
+      simulate(NONE, async (sim) => {
+        const { lock } = await restoreToRest(sim);
+        const first = await start(sim, { failureTimeoutMs });
+        await sim.sleep(100);
+        await first.leave();
+        await expectOutwaited(sim, lock, undefined, { failureTimeoutMs });
+      }),
+  );
+
+  test('goes on in a new generation, which the holder joins when it wakes', () =>
+    simulate(NONE, async (sim) => {
+      const { holder } = await restoreToRest(sim);
+      const { generation } = holder.view;
+      const { nodes, locks } = await timeStart(sim, 1);
+      expect(nodes[0].view.generation).not.toBe(generation);
+      sim.machine(holder).resume();
+      await allSee(sim, [holder, ...nodes], 10 * L);
+      expect(locks[0].held).toBe(true);
+    }));
+
+  test('is outwaited even if it names only a host whose death is proven', () =>
+    simulate(NONE, async (sim) => {
+      const options = { arbiter: { directory: '.saclm' } };
+      const [host] = (await timeStart(sim, 1, options)).nodes;
+      await sim.advance(L);
+      const backupAtMs = sim.nowMs;
+      const { nodes, locks } = await timeStart(sim, 1, options);
+      await sim.advance(L);
+      sim.machine(nodes[0]).pause();
+      sim.machine(host).crash();
+      sim.arbiter.rollBack(sim.nowMs - backupAtMs + 1);
+      await expectOutwaited(sim, locks[0], undefined, options);
+    }));
+});
+
+test('on etcd, a host has its time to object to a restore even if the first newcomer leaves at once', () =>
+  simulate(NONE, async (sim) => {
+    await (await timeStart(sim, 1, ETCD)).nodes[0].leave();
+    await sim.advance(L);
+    const backupAtMs = sim.nowMs;
+    const { nodes, locks } = await timeStart(sim, 1, ETCD);
+    await sim.advance(L);
+    sim.machine(nodes[0]).pause(L / 10);
+    sim.arbiter.rollBack(sim.nowMs - backupAtMs + 1);
+    const first = await start(sim, ETCD);
+    await sim.sleep(50);
+    await expectOutwaited(sim, locks[0], () => sim.sleep(100).then(() => first.leave()), ETCD);
+  }));
+
 describe('a store that was emptied', () => {
   test.each(['host', 'member'])('is not taken for new while a frozen %s holds a lock', (role) =>
     simulate(NONE, async (sim) => {
