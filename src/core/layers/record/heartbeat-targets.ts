@@ -14,7 +14,7 @@ export interface Target {
   readonly addresses: readonly string[];
 }
 
-/** Tells the layers above whom to dial, send heartbeats and relay through: the record's voters, or else the listed ones. */
+/** Tells the earlier layers whom to dial, send heartbeats and relay through: the record's voters, or else the listed ones. */
 export class HeartbeatTargets {
   /** The voters, with every address known for them. */
   voters: readonly ListedVoter[] = [];

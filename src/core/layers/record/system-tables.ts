@@ -56,7 +56,7 @@ export const VOTERS: Table<VoterSet> = { name: 'voters', row: voterSetShape, rea
 /**
  * Rises when a coordinator learns to serve something that members must not ask of an earlier one.
  * 1: the weights and tries of semaphores, and who is in a lock's way.
- * 2: reports bucket by bucket, and the conversion of a lock's range.
+ * 2: reports bucket by bucket, passes to successors, and the conversion of a lock's range.
  */
 export const COORDINATOR_REVISION = 2;
 

@@ -7,7 +7,7 @@ import type { LockMessage } from './wire.js';
 /** How soon work goes on that has paused for a full stream, or to let the engine's step end. */
 export const RESUME_MS = 1;
 
-/** The batches to one peer within one epoch and incarnation, paced by what its stream has taken. */
+/** The batches to one peer within one term and incarnation, paced by what its stream has taken. */
 export class BatchSender<Item> extends Outbox<Item> {
   constructor(
     private readonly router: Router,

@@ -114,7 +114,7 @@ export class ClaimHandler {
     }
   }
 
-  /** Queues what was set aside: conversions first, then by the positions that earlier epochs gave, then as it came. */
+  /** Queues what was set aside: conversions first, then by the positions that earlier terms gave, then as it came. */
   *open(bucket: number): Generator<void> {
     const deferred = this.#deferred.get(bucket);
     if (deferred) yield* this.#serveDeferred(deferred);

@@ -7,7 +7,7 @@ const WINDOW = 2048;
  */
 export class ClaimTable<Claim extends { readonly id: number }> {
   size = 0;
-  /** The ids from `#start` up to `#end`. Made on first use, since a coordinator has a table for every member. */
+  /** The ids from `#start` up to `#end`. Made on first use, since a master has a table for every member. */
   #window: (Claim | undefined)[] | undefined;
   #start = 0;
   #end = 0;

@@ -3,7 +3,7 @@ import type { Mode, ModeSet } from './modes.js';
 import type { Resource } from './resource.js';
 import type { Interval } from './interval-tree.js';
 import type { Place } from './succession.js';
-import type { CoordinatorOp, Terms } from './wire.js';
+import type { MasterOp, Terms } from './wire.js';
 
 /** A member, as far as the table needs to know it. */
 export interface Claimant {
@@ -14,15 +14,15 @@ export interface Claimant {
   readonly passes: boolean;
   /** It is on its way out, and is sent nothing more. */
   readonly going: boolean;
-  send(op: CoordinatorOp): void;
+  send(op: MasterOp): void;
   /** Lets the operation wait a moment for others. Gives the receipt with which to `hurry` it after all. */
-  sendLater(op: CoordinatorOp): number;
+  sendLater(op: MasterOp): number;
   hurry(receipt: number): void;
   recall(claim: number, wanted: ModeSet): void;
   peek(claim: number, onAnswer: () => void): void;
 }
 
-/** One member's request for one name, as the coordinator sees it. */
+/** One member's request for one name, as its master sees it. */
 export class Claim<Owner = unknown> {
   /** The mode that it has been granted. */
   held: Mode | undefined = undefined;

@@ -7,7 +7,7 @@ import { FLOOR, SOLE, TOKEN_CEILING } from '../../layers/record/system-tables.js
 import type { Directory } from '../masters/directory.js';
 import { RESUME_MS } from './batch-sender.js';
 import { TokenCeiling } from './token-ceiling.js';
-import { UNBLEMISHED, unblemishedIn } from './unblemished.js';
+import { CLEAN_GENERATION, cleanGenerationIn } from './clean-generation.js';
 
 /** What the coordinator writes into the record for all masters: the tokens' ceiling, and whether a writer has failed. */
 export class LockEpoch {
@@ -50,8 +50,8 @@ export class LockEpoch {
   }
 
   draft(draft: Draft): void {
-    if (draft.get(UNBLEMISHED, SOLE) === undefined)
-      draft.put(UNBLEMISHED, SOLE, unblemishedIn(draft, this.cluster.record.generation));
+    if (draft.get(CLEAN_GENERATION, SOLE) === undefined)
+      draft.put(CLEAN_GENERATION, SOLE, cleanGenerationIn(draft, this.cluster.record.generation));
     if (!this.raise(draft, false)) this.#retryIfExhausted();
   }
 
@@ -59,7 +59,7 @@ export class LockEpoch {
   draftView(draft: Draft, { left }: ViewChange, mayBeWriting: (incarnation: number) => boolean): void {
     if (left.length > 0) this.raise(draft, true);
     const unfinished = left.filter(({ member }) => !this.#finished.delete(member.incarnation));
-    if (unfinished.some(({ member }) => mayBeWriting(member.incarnation))) draft.put(UNBLEMISHED, SOLE, 0);
+    if (unfinished.some(({ member }) => mayBeWriting(member.incarnation))) draft.put(CLEAN_GENERATION, SOLE, 0);
   }
 
   /** With `skipping`, a master will give up what is left of the present range. */

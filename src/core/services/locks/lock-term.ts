@@ -15,7 +15,7 @@ import { BatchSender, RESUME_MS } from './batch-sender.js';
 import { Owner } from './owner.js';
 import { LockTable } from './table.js';
 import { Tokens } from './tokens.js';
-import { unblemishedIn } from './unblemished.js';
+import { cleanGenerationIn } from './clean-generation.js';
 import {
   ANSWER,
   HURRY,
@@ -24,7 +24,7 @@ import {
   REPORTED_PART,
   SPEAKS,
   TO_MEMBER,
-  type CoordinatorOp,
+  type MasterOp,
   type LockMessage,
   type MemberOp,
 } from './wire.js';
@@ -63,7 +63,7 @@ export class LockTerm {
     this.number = number;
     this.tokens = new Tokens(floor, tables.get(TOKEN_CEILING, SOLE) ?? 0);
     this.tokens.skipPast(tables.get(TOKEN_CEILING, FLOOR) ?? 0);
-    this.#table = new LockTable(this.tokens, !record.complete || unblemishedIn(tables, generation) !== generation);
+    this.#table = new LockTable(this.tokens, !record.complete || cleanGenerationIn(tables, generation) !== generation);
     this.#claimHandler = new ClaimHandler(kernel, this.#table, this.tokens, buckets, want);
     this.queryPages = new QueryPages(this.#table, channel, this.#claimHandler, want);
     for (const row of tables.rows(MEMBERS).values()) this.#admit(row);
@@ -168,7 +168,7 @@ export class LockTerm {
     const { kernel, router } = this.cluster;
     let owner = this.#owners.get(incarnation);
     if (!owner) {
-      const sender = new BatchSender<CoordinatorOp>(router, this.channel, boot, (ops) => [
+      const sender = new BatchSender<MasterOp>(router, this.channel, boot, (ops) => [
         TO_MEMBER,
         this.number,
         incarnation,

@@ -17,10 +17,10 @@ import {
   REPORTED,
   REPORTED_PART,
   SPEAKS,
-  TO_COORDINATOR,
+  TO_MASTER,
   type ACQUIRE,
   type ClaimVerdict,
-  type CoordinatorOp,
+  type MasterOp,
   type LockMessage,
   type MemberOp,
   type Op,
@@ -63,7 +63,7 @@ export class MasterLink {
     readonly term: (Term & { readonly revision: number | undefined }) | undefined,
   ) {
     if (!term) return;
-    const wrap = (ops: MemberOp[]): LockMessage => [TO_COORDINATOR, term.number, agent.incarnation, ops];
+    const wrap = (ops: MemberOp[]): LockMessage => [TO_MASTER, term.number, agent.incarnation, ops];
     const route = [cluster.router, channel, term.boot, wrap] as const;
     const member = {
       claimCount: () => agent.claims.size,
@@ -118,7 +118,7 @@ export class MasterLink {
     if (bucket !== undefined) this.#report.hurry(bucket);
   }
 
-  receive(ops: readonly CoordinatorOp[]): void {
+  receive(ops: readonly MasterOp[]): void {
     const sender = this.#sender;
     for (const op of ops) {
       if (op[0] === HURRY) this.#report?.hurry(op[1]);

@@ -8,7 +8,7 @@ import { Answers } from './answers.js';
 import { RESUME_MS } from './batch-sender.js';
 import { bucketOf } from './buckets.js';
 import { MasterLink, type Linked } from './master-link.js';
-import { FINISHED, PARTING, type CoordinatorOp, type LockMessage } from './wire.js';
+import { FINISHED, PARTING, type MasterOp, type LockMessage } from './wire.js';
 
 /** The goodbye does not wait for room in the stream, short of breaking it. */
 const PARTING_BACKLOG_BYTES = 16 * LOCK_LIMITS.backlogBytes;
@@ -63,7 +63,7 @@ export class MasterLinks {
     this.flushing.soon();
   }
 
-  receive(from: Peer, term: number, ops: readonly CoordinatorOp[]): void {
+  receive(from: Peer, term: number, ops: readonly MasterOp[]): void {
     const link = this.#find(from.boot, term);
     if (!link) return this.cluster.kernel.count('lock_batches_stale');
     link.receive(ops);

@@ -4,10 +4,12 @@ import type { Claim, Claimant } from './claim.js';
 import { ClaimTable } from './claim-table.js';
 import type { BatchSender } from './batch-sender.js';
 import type { ModeSet } from './modes.js';
-import { PEEK, RECALL, type CoordinatorOp } from './wire.js';
+import { PEEK, RECALL, type MasterOp } from './wire.js';
 
 /** How long an operation that nobody waits for may wait for others to share its datagram. */
 const LINGER_MS = 1;
+/** The first revision in which members pass locks to their successors. */
+const PASSES_LOCKS = 2;
 
 type OnAnswer = (inUse: boolean, heldForMs?: number) => void;
 
@@ -41,7 +43,7 @@ export class Owner implements Claimant {
     private readonly kernel: Kernel,
     readonly name: string,
     readonly incarnation: number,
-    readonly sender: BatchSender<CoordinatorOp>,
+    readonly sender: BatchSender<MasterOp>,
     private readonly onSend: (owner: Owner) => void,
   ) {
     this.heardAtMs = kernel.nowMs;
@@ -52,18 +54,18 @@ export class Owner implements Claimant {
   }
 
   get passes(): boolean {
-    return this.revision >= 2;
+    return this.revision >= PASSES_LOCKS;
   }
 
   get owesAnswer(): boolean {
     return this.#questions.size > 0;
   }
 
-  send(op: CoordinatorOp): void {
+  send(op: MasterOp): void {
     this.hurry(this.sendLater(op));
   }
 
-  sendLater(op: CoordinatorOp): number {
+  sendLater(op: MasterOp): number {
     if (this.going || this.cutOff) return -1;
     this.sender.add(op);
     this.#sendBy(this.kernel.nowMs + LINGER_MS);
@@ -110,7 +112,7 @@ export class Owner implements Claimant {
     this.onSend(this);
   }
 
-  #ask(op: CoordinatorOp, onAnswer: OnAnswer | undefined): void {
+  #ask(op: MasterOp, onAnswer: OnAnswer | undefined): void {
     if (this.#standingAnswer !== undefined) return onAnswer?.(this.#standingAnswer);
     if (!this.owesAnswer) this.heardAtMs = this.kernel.nowMs;
     this.#questions.set(this.#answered + this.#questions.size, onAnswer);

@@ -14,7 +14,7 @@ export interface Failure {
 
 export const UNKNOWN_FAILURE: Failure = { node: UNKNOWN_NODE, start: PLAIN[2], end: PLAIN[3], token: 0 };
 
-/** All that the coordinator knows of one name. */
+/** All that a master knows of one name. */
 export class Resource<Owner> {
   claims = 0;
   /** Most names only ever have one holder, which needs no queue. */

@@ -14,8 +14,8 @@ import { MasterLinks } from './master-links.js';
 import { LOCKS_PORT, type LockCommand, type LockEvent } from './port.js';
 import { Queries } from './queries.js';
 import { ServedTerms } from './served-terms.js';
-import { UNBLEMISHED } from './unblemished.js';
-import { DRAWN, FINISHED, PASS, TO_COORDINATOR, type LockMessage } from './wire.js';
+import { CLEAN_GENERATION } from './clean-generation.js';
+import { DRAWN, FINISHED, PASS, TO_MASTER, type LockMessage } from './wire.js';
 
 /** Gives an engine its locks: an agent while it is a member, and a table for each term in which it is a master. */
 export function serveLocks(cluster: Cluster): void {
@@ -24,14 +24,14 @@ export function serveLocks(cluster: Cluster): void {
   const directory = new Directory(record);
   let agent: Agent | undefined;
   let epoch: LockEpoch | undefined;
-  record.declare(UNBLEMISHED);
+  record.declare(CLEAN_GENERATION);
 
   const channel = new LockChannel(cluster, directory, (from: Peer, message: LockMessage, dated: boolean) => {
     if ('type' in message) {
       if (message.type === 'page') queries.receive(from, message);
       else if (dated || appointments.accommodates(from))
         terms.get(message.epoch)?.queryPages.receive(from.boot, message);
-    } else if (message[0] === TO_COORDINATOR) {
+    } else if (message[0] === TO_MASTER) {
       terms.get(message[1])?.receive(from, message[2], message[3]);
     } else if (message[0] === DRAWN) {
       epoch?.onDrawn(message[1]);

@@ -28,7 +28,7 @@ export interface TokenSupply {
   draw(): number;
 }
 
-/** The coordinator's locks: who holds and awaits each name, and what its last writer left. */
+/** A master's locks: who holds and awaits each name, and what its last writer left. */
 export class LockTable<Owner extends Claimant> {
   readonly resources = new ChurningMap<string, Resource<Owner>>();
   /** The serial of the newest resource. */
@@ -57,7 +57,7 @@ export class LockTable<Owner extends Claimant> {
     public forgetful: boolean,
   ) {}
 
-  /** Enters a grant of an earlier epoch. */
+  /** Enters a grant of an earlier term. */
   restore(claim: Claim<Owner>, [, , , mode, , token, version, value, suspect]: Op<typeof HOLDS>): void {
     const resource = this.#attach(claim, true);
     claim.token = token;
@@ -77,7 +77,7 @@ export class LockTable<Owner extends Claimant> {
     }
   }
 
-  /** A new claim. One with a position has waited since an earlier epoch. False if it is refused. */
+  /** A new claim. One with a position has waited since an earlier term. False if it is refused. */
   request(claim: Claim<Owner>, mode: Mode, position: number): boolean {
     const resource = this.#attach(claim, position !== 0);
     const { permits } = resource;
@@ -221,7 +221,7 @@ export class LockTable<Owner extends Claimant> {
     this.#successions.delete(resource);
   }
 
-  /** With `hasPast`, an earlier epoch knew the name. */
+  /** With `hasPast`, an earlier term knew the name. */
   #attach(claim: Claim<Owner>, hasPast: boolean): Resource<Owner> {
     if (claim.resource) return claim.resource;
     const { key, terms } = claim;

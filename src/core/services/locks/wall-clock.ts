@@ -1,6 +1,5 @@
 import type { Cluster } from '../../layers/cluster.js';
-import { SOLE } from '../../layers/record/system-tables.js';
-import { TOKEN_CEILING } from '../../layers/record/system-tables.js';
+import { SOLE, TOKEN_CEILING } from '../../layers/record/system-tables.js';
 import { LEAD_MS, TOKEN_ORIGIN_MS, TOKENS_PER_MS } from './token-ceiling.js';
 
 const STAKE = 'If the cluster forms anew meanwhile, as it does after a full restart without dataDir, tokens may fall.';

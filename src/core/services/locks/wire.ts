@@ -3,6 +3,7 @@
 import { LIMITS, LOCK_LIMITS } from '../../base/limits.js';
 import { nameShape } from '../../base/field-shapes.js';
 import {
+  binary,
   flag,
   list,
   natural,
@@ -33,7 +34,7 @@ export const REPORTED_PART = 16;
 export const TOOK = 30;
 export const PASSED = 31;
 export const MERGED = 32;
-// From the coordinator.
+// From a master.
 export const GRANTED = 8;
 export const QUEUED = 9;
 export const REFUSED = 10;
@@ -50,8 +51,7 @@ const bound = (value: unknown): value is Bound =>
 
 const key = text(LOCK_LIMITS.keyLength);
 const mode = oneOf(...MODES);
-const value = (bytes: unknown): bytes is Uint8Array =>
-  bytes instanceof Uint8Array && bytes.length <= LIMITS.lockValueBytes;
+const value = binary(LIMITS.lockValueBytes);
 
 /**
  * A claim that `tries` is refused rather than queued. Only a semaphore's has permits, and its weight is 1 unless given.
@@ -101,7 +101,7 @@ const op = <const Code extends number, const S extends readonly Shape<unknown>[]
   Object.assign(tuple(oneOf(code), ...fields), { code });
 
 const memberOps = [
-  /** Claim, key, mode, terms, and the position that an earlier epoch gave it or zero. */
+  /** Claim, key, mode, terms, and the position that an earlier term gave it or zero. */
   op(ACQUIRE, natural, key, mode, terms, natural),
   /** Claim, the last token that it used, legacy. It also withdraws a wait. */
   op(RELEASE, natural, natural, legacy),
@@ -133,7 +133,7 @@ const memberOps = [
   op(MERGED, natural, natural, natural),
 ] as const;
 
-const coordinatorOps = [
+const masterOps = [
   /** Claim, ticket or zero, token, how far the version lies below the token, value, suspect, the modes that it blocks. */
   op(GRANTED, natural, natural, natural, natural, nullable(value), suspect, natural),
   /** Claim, ticket, position. */
@@ -153,10 +153,10 @@ const coordinatorOps = [
 ] as const;
 
 export type MemberOp = TypeOf<(typeof memberOps)[number]>;
-export type CoordinatorOp = TypeOf<(typeof coordinatorOps)[number]>;
+export type MasterOp = TypeOf<(typeof masterOps)[number]>;
 /** What a master says of one claim. */
-export type ClaimVerdict = Exclude<CoordinatorOp, { 0: typeof HURRY }>;
-export type Op<Code> = Extract<MemberOp | CoordinatorOp, { 0: Code }>;
+export type ClaimVerdict = Exclude<MasterOp, { 0: typeof HURRY }>;
+export type Op<Code> = Extract<MemberOp | MasterOp, { 0: Code }>;
 
 function anyOf<Any>(ops: readonly (Shape<Any> & { code?: number })[]): Shape<Any> {
   const byCode: Shape<Any>[] = [];
@@ -164,7 +164,7 @@ function anyOf<Any>(ops: readonly (Shape<Any> & { code?: number })[]): Shape<Any
   return (one): one is Any => Array.isArray(one) && typeof one[0] === 'number' && byCode[one[0]]?.(one) === true;
 }
 
-export const TO_COORDINATOR = 0;
+export const TO_MASTER = 0;
 export const TO_MEMBER = 1;
 export const PASS = 30;
 export const AFTER_ENTRY = 50;
@@ -172,8 +172,8 @@ export const DRAWN = 51;
 export const FINISHED = 52;
 
 /** Direction, term, incarnation, operations. */
-const memberBatch = op(TO_COORDINATOR, natural, natural, list(anyOf<MemberOp>(memberOps)));
-const coordinatorBatch = op(TO_MEMBER, natural, natural, list(anyOf<CoordinatorOp>(coordinatorOps)));
+const memberBatch = op(TO_MASTER, natural, natural, list(anyOf<MemberOp>(memberOps)));
+const masterBatch = op(TO_MEMBER, natural, natural, list(anyOf<MasterOp>(masterOps)));
 
 /** From member to member: term, the successor's incarnation and claim, token, value, suspect. */
 const passShape = op(PASS, natural, natural, natural, natural, nullable(value), suspect);
@@ -192,6 +192,7 @@ export type Row = readonly [
 const order = nullable(Number.isSafeInteger as Shape<number>);
 const rowShape = tuple(key, mode, nameShape, terms, order, optional(natural), optional(natural)) as Shape<Row>;
 
+/** The field `epoch` holds the number of the master's term. */
 const queryShape = variants({
   /**
    * With `exact`, the prefix is the whole name. The incarnation `asker` knows which of its own claims were in use, and is
@@ -212,12 +213,12 @@ const drawn = op(DRAWN, natural);
 const finished = op(FINISHED, natural);
 
 export type LockMessage =
-  TypeOf<typeof memberBatch | typeof coordinatorBatch | typeof drawn | typeof finished> | Pass | QueryMessage;
+  TypeOf<typeof memberBatch | typeof masterBatch | typeof drawn | typeof finished> | Pass | QueryMessage;
 
 export function isLockMessage(message: unknown): message is LockMessage {
   return (
     memberBatch(message) ||
-    coordinatorBatch(message) ||
+    masterBatch(message) ||
     passShape(message) ||
     queryShape(message) ||
     drawn(message) ||

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { isLockMessage, TO_COORDINATOR, TO_MEMBER } from '../../../../src/core/services/locks/wire.js';
+import { isLockMessage, TO_MASTER, TO_MEMBER } from '../../../../src/core/services/locks/wire.js';
 import { CHANNELS } from '../../../../src/core/layers/link/router.js';
 import { L, story, watch } from '../../../node/locks/scene.js';
 
@@ -37,8 +37,8 @@ test('nothing but the known shapes passes for a lock message', () => {
   for (const message of fc.sample(fc.oneof(fc.anything(), wrapped), { seed: 1, numRuns: 300 })) {
     if (isLockMessage(message)) expect(message[3].every(([code]) => [5, 6, 7, 12].includes(code))).toBe(true);
   }
-  expect(isLockMessage([TO_COORDINATOR, 1, 1, [[0, 1, 'x', 7, null, 0]]])).toBe(false);
-  expect(isLockMessage([TO_COORDINATOR, 1, 1, [[0, 1, 'x', 5, null, 0, 'from a later release']]])).toBe(true);
+  expect(isLockMessage([TO_MASTER, 1, 1, [[0, 1, 'x', 7, null, 0]]])).toBe(false);
+  expect(isLockMessage([TO_MASTER, 1, 1, [[0, 1, 'x', 5, null, 0, 'from a later release']]])).toBe(true);
 });
 
 test(
@@ -48,7 +48,7 @@ test(
     const header = [there.coordinator.epoch, here.member.incarnation.id];
     for (const name of ['x', 'y', 'x', 'z']) watch(one.locks.acquire(name));
     for (const [up, down] of fc.sample(fc.tuple(fromMember, fromCoordinator), { seed: 1, numRuns: 400 })) {
-      there.router.deliver(here.router.self, CHANNELS.locks, [TO_COORDINATOR, ...header, up]);
+      there.router.deliver(here.router.self, CHANNELS.locks, [TO_MASTER, ...header, up]);
       here.router.deliver(there.router.self, CHANNELS.locks, [TO_MEMBER, ...header, down]);
       await sim.advance(1);
     }

@@ -7,9 +7,9 @@ import type { Readable } from '../../layers/record/tables.js';
  * One row, under the key SOLE: the generation in which locks were first used, until a member leaves with a writer
  * unfinished, and then zero. While it names the present generation, every release so far was clean.
  */
-export const UNBLEMISHED: Table<number> = { name: 'unblemished', row: natural, reach: 'voters', inherited: true };
+export const CLEAN_GENERATION: Table<number> = { name: 'unblemished', row: natural, reach: 'voters', inherited: true };
 
 /** A generation that was recovered without the row knows nothing of earlier writers. */
-export function unblemishedIn(record: Readable, generation: number): number {
-  return record.get(UNBLEMISHED, SOLE) ?? (record.get(GENERATION_INFO, SOLE)?.predecessor ? 0 : generation);
+export function cleanGenerationIn(record: Readable, generation: number): number {
+  return record.get(CLEAN_GENERATION, SOLE) ?? (record.get(GENERATION_INFO, SOLE)?.predecessor ? 0 : generation);
 }
