@@ -119,7 +119,7 @@ export const BUGS = {
   ]),
   'a read overtakes a write that was answered early': bug({ workload: 'store', faults: ['loss'] }, [
     'core/layers/record/proposer.ts',
-    'disclosed && disclosed === term.disclosed',
+    'disclosed && disclosed === leadership.disclosed',
     'false',
   ]),
   'a new generation does not outwait the old': bug(

@@ -6,7 +6,7 @@ import type { Peer, Router } from './link/router.js';
 import type { Epoch } from './record/system-tables.js';
 import type { Draft } from './record/draft.js';
 import type { Entry, Table, Topic } from './record/entry.js';
-import type { PairQuorum, Witness } from './record/pair-quorum.js';
+import type { PairQuorum, Attester } from './record/pair-quorum.js';
 import type { Tables } from './record/tables.js';
 import type { Ballot } from './partition/heartbeat.js';
 import type { PartitionReport } from './partition/timed-partition.js';
@@ -90,9 +90,9 @@ export interface CoordinatorView {
   restart(): void;
   /**
    * Calls back once a quorum has confirmed that the epoch is current, and the record shows all that was acknowledged
-   * before this call; never if the epoch has ended. With a `witness`, that holds as of when it attested.
+   * before this call; never if the epoch has ended. With an `attester`, that holds as of when it attested.
    */
-  confirm(confirmed: () => void, witness?: Witness): void;
+  confirm(confirmed: () => void, attester?: Attester): void;
 }
 
 /** The coordinator's side of membership. */

@@ -16,7 +16,7 @@ export interface DialTarget {
 const NONE: readonly string[] = [];
 
 /** One endpoint that hellos go to. */
-interface Door extends Path {
+interface Destination extends Path {
   readonly address: Address;
   /** Travels in the hello and comes back in the challenge, which may come from another endpoint. */
   readonly reference: number;
@@ -33,7 +33,7 @@ interface Address {
   readonly name: string | undefined;
   readonly socket: number;
   readonly isNumeric: boolean;
-  doors: readonly Door[];
+  destinations: readonly Destination[];
   lookingUp: boolean;
   lookedUpAtMs: number;
   unresolved: boolean;
@@ -52,8 +52,8 @@ interface Target {
 export class Dialer {
   #targets: readonly Target[] = [];
   #addresses: readonly Address[] = [];
-  readonly #doors = new Map<number, Door>();
-  readonly #doorsAt = new Map<string, readonly Door[]>();
+  readonly #destinations = new Map<number, Destination>();
+  readonly #destinationsAt = new Map<string, readonly Destination[]>();
   #lastReference = 0;
   #beats = 0;
   #lookups: string[] = [];
@@ -114,54 +114,60 @@ export class Dialer {
   }
 
   onAnswer(reference: number, helloCounter: number, { boot, name }: Peer, from: Path): Path | undefined {
-    const door = this.#doors.get(reference);
-    if (!door || helloCounter <= door.answeredCounter) return undefined;
-    const { address } = door;
+    const destination = this.#destinations.get(reference);
+    if (!destination || helloCounter <= destination.answeredCounter) return undefined;
+    const { address } = destination;
     // A hello that is replayed to another node is answered too, but from that node's own endpoint.
-    if (address.name !== undefined && name !== address.name && from.endpoint !== door.endpoint) return undefined;
-    door.answeredCounter = helloCounter;
-    door.ledBackAtMs = -Infinity;
-    door.answer = { boot, name, from: from.endpoint };
-    door.workedAtMs = this.kernel.nowMs;
-    door.trouble = undefined;
-    if (isStranger(door)) {
+    if (address.name !== undefined && name !== address.name && from.endpoint !== destination.endpoint) return undefined;
+    destination.answeredCounter = helloCounter;
+    destination.ledBackAtMs = -Infinity;
+    destination.answer = { boot, name, from: from.endpoint };
+    destination.workedAtMs = this.kernel.nowMs;
+    destination.trouble = undefined;
+    if (isStranger(destination)) {
       this.kernel.warn(
         'CONFIG_MISMATCH',
         `${address.text} is listed as the address of ${address.name ?? ''}, but ${name} answers there. ` +
           'Correct the address in the list of nodes, or the name of that node.',
       );
     }
-    return door;
+    return destination;
   }
 
   /** Anyone can send a hello back, so this never outweighs an answer, and the hellos only slow down. */
   onOwnHello(reference: number): void {
-    const door = this.#doors.get(reference);
-    if (door) door.ledBackAtMs = this.kernel.nowMs;
+    const destination = this.#destinations.get(reference);
+    if (destination) destination.ledBackAtMs = this.kernel.nowMs;
   }
 
   bootAt(text: string): BootId | undefined {
     const { nowMs, leaseMs } = this.kernel;
-    const doors = this.#doorsAt.get(text) ?? this.#addresses.find((address) => address.text === text)?.doors ?? [];
-    const answered = doors.find(({ answer }) => answer && this.sessions.get(answer.boot)?.state === 'open');
+    const destinations =
+      this.#destinationsAt.get(text) ?? this.#addresses.find((address) => address.text === text)?.destinations ?? [];
+    const answered = destinations.find(({ answer }) => answer && this.sessions.get(answer.boot)?.state === 'open');
     if (answered) return answered.answer?.boot;
-    return doors.some((door) => nowMs - door.ledBackAtMs < LINK.sessionTimeout * leaseMs) ? this.boot : undefined;
+    return destinations.some((destination) => nowMs - destination.ledBackAtMs < LINK.sessionTimeout * leaseMs)
+      ? this.boot
+      : undefined;
   }
 
   /** Only an endpoint that is dialed has its trouble kept, so that strangers allocate nothing. */
   noteTrouble(endpoint: string, clause: string): void {
-    for (const door of this.#doorsAt.get(endpoint) ?? []) door.trouble = { clause, atMs: this.kernel.nowMs };
+    for (const destination of this.#destinationsAt.get(endpoint) ?? [])
+      destination.trouble = { clause, atMs: this.kernel.nowMs };
   }
 
   troubleAt(text: string): string | undefined {
     const { nowMs, leaseMs } = this.kernel;
     const address = this.#addresses.find((other) => other.text === text);
     if (!address) return undefined;
-    for (const door of address.doors) {
-      const silent = nowMs - door.workedAtMs > leaseMs;
-      if (!silent && isStranger(door)) return `the node that answers there is named ${door.answer?.name ?? ''}`;
-      if (silent && nowMs - door.ledBackAtMs <= leaseMs) return 'it leads back to this node';
-      if (silent && door.trouble && nowMs - door.trouble.atMs <= leaseMs) return door.trouble.clause;
+    for (const destination of address.destinations) {
+      const silent = nowMs - destination.workedAtMs > leaseMs;
+      if (!silent && isStranger(destination))
+        return `the node that answers there is named ${destination.answer?.name ?? ''}`;
+      if (silent && nowMs - destination.ledBackAtMs <= leaseMs) return 'it leads back to this node';
+      if (silent && destination.trouble && nowMs - destination.trouble.atMs <= leaseMs)
+        return destination.trouble.clause;
     }
     return address.unresolved ? 'the host name does not resolve' : undefined;
   }
@@ -173,7 +179,7 @@ export class Dialer {
       // A node's addresses are listed network by network, in the same order everywhere.
       socket: name !== undefined && position < this.kernel.config.addresses.length ? position : 0,
       isNumeric: isEndpoint(text),
-      doors: [],
+      destinations: [],
       lookingUp: false,
       lookedUpAtMs: -Infinity,
       unresolved: false,
@@ -185,14 +191,14 @@ export class Dialer {
   }
 
   #setEndpoints(address: Address, endpoints: readonly string[]): void {
-    const known = new Map(address.doors.map((door) => [door.endpoint, door]));
-    address.doors = [...new Set(endpoints)]
+    const known = new Map(address.destinations.map((destination) => [destination.endpoint, destination]));
+    address.destinations = [...new Set(endpoints)]
       .slice(0, LINK.endpointsPerAddress)
-      .map((endpoint) => known.get(endpoint) ?? this.#knock(address, endpoint));
+      .map((endpoint) => known.get(endpoint) ?? this.#addDestination(address, endpoint));
   }
 
-  #knock(address: Address, endpoint: string): Door {
-    const door: Door = {
+  #addDestination(address: Address, endpoint: string): Destination {
+    const destination: Destination = {
       address,
       endpoint,
       socket: address.socket,
@@ -203,16 +209,19 @@ export class Dialer {
       ledBackAtMs: -Infinity,
       trouble: undefined,
     };
-    this.handshake.hello(door, door.reference);
-    return door;
+    this.handshake.hello(destination, destination.reference);
+    return destination;
   }
 
   #index(): void {
-    this.#doors.clear();
-    this.#doorsAt.clear();
-    for (const door of this.#addresses.flatMap(({ doors }) => doors)) {
-      this.#doors.set(door.reference, door);
-      this.#doorsAt.set(door.endpoint, [...(this.#doorsAt.get(door.endpoint) ?? []), door]);
+    this.#destinations.clear();
+    this.#destinationsAt.clear();
+    for (const destination of this.#addresses.flatMap(({ destinations }) => destinations)) {
+      this.#destinations.set(destination.reference, destination);
+      this.#destinationsAt.set(destination.endpoint, [
+        ...(this.#destinationsAt.get(destination.endpoint) ?? []),
+        destination,
+      ]);
     }
   }
 
@@ -222,13 +231,13 @@ export class Dialer {
     const isSeed = address.name === undefined;
     const works = this.#works(address);
     if (isSeed || !works) {
-      for (const door of address.doors) {
-        const isOwn = isSeed && nowMs - door.ledBackAtMs < LINK.standbyProbe * leaseMs;
-        if (isOwn || this.#isOpen(door)) continue;
-        this.handshake.hello(door, door.reference);
+      for (const destination of address.destinations) {
+        const isOwn = isSeed && nowMs - destination.ledBackAtMs < LINK.standbyProbe * leaseMs;
+        if (isOwn || this.#isOpen(destination)) continue;
+        this.handshake.hello(destination, destination.reference);
         // The names of one cluster are much alike, so this node's own stands in for a seed's.
         if (this.#beats % LINK.shortHelloBeats === 0)
-          this.handshake.shortHello(door, door.reference, address.name ?? this.kernel.config.name);
+          this.handshake.shortHello(destination, destination.reference, address.name ?? this.kernel.config.name);
       }
     }
     if (address.isNumeric || (works && !isSeed)) return works;
@@ -237,18 +246,19 @@ export class Dialer {
   }
 
   #works(address: Address): boolean {
-    for (const door of address.doors) if (this.#isOpen(door) && !isStranger(door)) return true;
+    for (const destination of address.destinations)
+      if (this.#isOpen(destination) && !isStranger(destination)) return true;
     return false;
   }
 
   /** The path that a session uses proves itself. Any other way to the same boot needs a hello now and then. */
-  #isOpen(door: Door): boolean {
+  #isOpen(destination: Destination): boolean {
     const { nowMs, leaseMs } = this.kernel;
-    const session = door.answer && this.sessions.get(door.answer.boot);
+    const session = destination.answer && this.sessions.get(destination.answer.boot);
     if (!session?.isDirect) return false;
     const endpoint = session.path?.endpoint;
-    if (endpoint === door.endpoint || endpoint === door.answer?.from) door.workedAtMs = nowMs;
-    return nowMs - door.workedAtMs < LINK.standbyProbe * leaseMs;
+    if (endpoint === destination.endpoint || endpoint === destination.answer?.from) destination.workedAtMs = nowMs;
+    return nowMs - destination.workedAtMs < LINK.standbyProbe * leaseMs;
   }
 
   #lookUp(address: Address): void {
@@ -270,6 +280,6 @@ export class Dialer {
   }
 }
 
-function isStranger({ address, answer }: Door): boolean {
+function isStranger({ address, answer }: Destination): boolean {
   return address.name !== undefined && answer !== undefined && answer.name !== address.name;
 }

@@ -44,7 +44,7 @@ export class Presence {
   #former: Presence['incarnation'];
   readonly #feed: Feed;
   readonly #expiry: Timer;
-  readonly #errands: Timer;
+  readonly #reconciling: Timer;
 
   constructor(
     private readonly kernel: Kernel,
@@ -59,17 +59,17 @@ export class Presence {
     heartbeats.declare({ knowsMasters: true });
     this.#feed = new Feed(kernel, replica, emit);
     this.#expiry = kernel.timer(() => this.#onExpiry());
-    this.#errands = kernel.timer(() => this.#runErrands());
+    this.#reconciling = kernel.timer(() => this.#reconcile());
     const { signals } = kernel;
     signals.on('entry', (entry) => this.#onEntry(entry));
     signals.on('snapshot', () => {
       this.#end('failed'); // It has missed views.
       this.contact = undefined;
       this.#feed.showSnapshot();
-      this.#errands.soon();
+      this.#reconciling.soon();
     });
     signals.on('superseded', () => this.#end('failed'));
-    signals.on('opened', () => this.#errands.soon());
+    signals.on('opened', () => this.#reconciling.soon());
     signals.on('closed', ({ boot }) => {
       if (boot === this.contact?.boot) this.contact = undefined;
     });
@@ -93,7 +93,7 @@ export class Presence {
 
   resume(): void {
     this.#wanted = this.kernel.config.joins;
-    this.#errands.soon();
+    this.#reconciling.soon();
   }
 
   /** Before any input, so that nothing acts for an incarnation that ended during a pause. */
@@ -152,7 +152,7 @@ export class Presence {
     }
     this.#feed.showEntry(entry);
     // Not before the other parts have seen the entry.
-    if (admits || row?.incarnation !== this.#life?.id || this.replica.epoch !== this.contact) this.#errands.soon();
+    if (admits || row?.incarnation !== this.#life?.id || this.replica.epoch !== this.contact) this.#reconciling.soon();
     // Whatever is sent from now on belongs to the new epoch, and must follow what its `contact` causes.
     if (this.replica.epoch !== this.contact) this.contact = undefined;
   }
@@ -173,10 +173,10 @@ export class Presence {
     }
     this.heartbeats.declare({ incarnation: 0 });
     this.#reportOut(life.id);
-    this.#errands.soon();
+    this.#reconciling.soon();
   }
 
-  #runErrands(): void {
+  #reconcile(): void {
     const { epoch } = this.replica;
     if (!this.contact && epoch && this.router.isOpen(epoch.boot)) {
       // An application is never sent twice, lest an incarnation be admitted again after its eviction.
@@ -205,7 +205,7 @@ export class Presence {
     if (!this.contact || this.#reported === incarnation) return;
     // Its word frees its locks at once, and a delegate's members may still hold them.
     const lentUntilMs = this.#former?.id === incarnation ? this.#former.deadline.lentUntilMs : 0;
-    if (lentUntilMs > this.kernel.nowMs) return this.#errands.by(lentUntilMs);
+    if (lentUntilMs > this.kernel.nowMs) return this.#reconciling.by(lentUntilMs);
     this.#reported = incarnation;
     this.channel.send(this.contact.boot, { type: 'out', incarnation, reason: this.#lastReason });
   }

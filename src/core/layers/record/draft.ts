@@ -1,13 +1,13 @@
 import { encode } from '../../base/codec.js';
 import { LIMITS } from '../../base/limits.js';
 import type { Entry, Table, Topic, Write } from './entry.js';
-import type { Acceptance, Witness } from './pair-quorum.js';
+import type { Acceptance, Attester } from './pair-quorum.js';
 import type { Readable } from './tables.js';
 
 /** The next entry while the coordinator writes it. Reads see the committed record under the draft's own writes. */
 export class Draft implements Readable {
   /** Voters that wait for this entry, each with the way to tell it that the coordinator has accepted the entry. */
-  readonly witnesses: [witness: Witness, tell: (acceptance: Acceptance) => void][] = [];
+  readonly attesters: [attester: Attester, tell: (acceptance: Acceptance) => void][] = [];
   readonly #writes = new Map<string, Write>();
   readonly #notices: [string, unknown][] = [];
   readonly #onCommit: (() => void)[] = [];

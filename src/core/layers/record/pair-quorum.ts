@@ -17,7 +17,7 @@ export const acceptanceShape = tuple(natural, natural, rankShape, natural);
 export type Acceptance = TypeOf<typeof acceptanceShape>;
 
 /** A member that has attested. */
-export interface Witness {
+export interface Attester {
   readonly name: string;
   readonly attestation: Attestation;
 }
@@ -34,20 +34,20 @@ export class PairQuorum {
     return complete && !suspended && !this.kernel.fenced ? [generation, stateId, promised] : undefined;
   }
 
-  /** Whether this node and the witness are a quorum that has promised no rank above `rank`. */
-  confirms(witness: Witness, rank: Rank, proposed: Entry | undefined): boolean {
+  /** Whether this node and the attester are a quorum that has promised no rank above `rank`. */
+  confirms(attester: Attester, rank: Rank, proposed: Entry | undefined): boolean {
     const own = this.attest();
-    if (!own || compareRanks(own[2], rank) > 0 || compareRanks(witness.attestation[2], rank) > 0) return false;
-    return this.#isQuorumWith(witness, proposed);
+    if (!own || compareRanks(own[2], rank) > 0 || compareRanks(attester.attestation[2], rank) > 0) return false;
+    return this.#isQuorumWith(attester, proposed);
   }
 
-  /** For a coordinator that has durably accepted `entry`. Undefined unless the witness's acceptance would decide it. */
-  acceptanceFor(witness: Witness, rank: Rank, entry: Entry): Acceptance | undefined {
+  /** For a coordinator that has durably accepted `entry`. Undefined unless the attester's acceptance would decide it. */
+  acceptanceFor(attester: Attester, rank: Rank, entry: Entry): Acceptance | undefined {
     const { schema, generation } = this.replica;
     // A member sees an entry's views before the outcome of a request in it, so such an entry must be applied first.
     const { writes, notices } = schema.narrow(entry, 'engines');
-    if (writes.length + notices.length > 0 || !this.#isQuorumWith(witness, entry)) return undefined;
-    return [generation, witness.attestation[1], rank, entry.index];
+    if (writes.length + notices.length > 0 || !this.#isQuorumWith(attester, entry)) return undefined;
+    return [generation, attester.attestation[1], rank, entry.index];
   }
 
   /** Calls back once this voter has durably accepted that entry too. From then on every coordinator commits it. */
@@ -61,7 +61,7 @@ export class PairQuorum {
     });
   }
 
-  #isQuorumWith({ name, attestation: [generation, stateId] }: Witness, entry: Entry | undefined): boolean {
+  #isQuorumWith({ name, attestation: [generation, stateId] }: Attester, entry: Entry | undefined): boolean {
     const { replica } = this;
     const pair: Identity[] = [
       { name: this.kernel.config.name, stateId: replica.stateId },

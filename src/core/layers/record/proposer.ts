@@ -6,7 +6,7 @@ import type { Hearing } from '../partition/hearing.js';
 import type { Peer, Router } from '../link/router.js';
 import type { Timer } from '../../base/timers.js';
 import type { CatchUp } from './catch-up.js';
-import type { PairQuorum, Witness } from './pair-quorum.js';
+import type { PairQuorum, Attester } from './pair-quorum.js';
 import type { ProposalQuorum } from './proposal-quorum.js';
 import { COORDINATOR_REVISION, EPOCH, SOLE } from './system-tables.js';
 import { Draft } from './draft.js';
@@ -24,7 +24,7 @@ interface Poll<Reply> {
 }
 
 /** All that belongs to one rank. */
-interface Term {
+interface Leadership {
   readonly generation: number;
   readonly rank: Rank;
   get: Poll<Extract<Answer, { type: 'got' }>> | undefined;
@@ -41,7 +41,7 @@ export class Proposer {
   epoch: number | undefined;
   epochStartedAtMs = Infinity;
   #leading = false;
-  #term: Term | undefined;
+  #leadership: Leadership | undefined;
   #highestRound = 0;
   #checks = 0;
   #retried = false;
@@ -67,7 +67,7 @@ export class Proposer {
       for (const poll of this.#polls()) if (++poll.pulses % BEATS_PER_LEASE === 0) this.#askAgain(poll);
       this.#advance();
     });
-    signals.on('hearing', () => this.#term && this.#advancing.soon());
+    signals.on('hearing', () => this.#leadership && this.#advancing.soon());
     signals.on('entry', () => this.#onProgress()).on('snapshot', () => this.#onProgress());
     signals.on('closed', ({ boot }) => {
       for (const poll of this.#polls()) poll.asked.delete(boot);
@@ -82,7 +82,7 @@ export class Proposer {
 
   /** Ends the epoch, and starts another under a higher rank if this node still holds the lease. */
   restart(): void {
-    this.#endTerm();
+    this.#endLeadership();
     this.#advancing.soon();
   }
 
@@ -90,60 +90,62 @@ export class Proposer {
     if (this.epoch !== undefined) this.#drafting.soon();
   }
 
-  confirm(confirmed: () => void, witness?: Witness): void {
-    const term = this.#term;
-    if (!term || this.epoch === undefined) return;
+  confirm(confirmed: () => void, attester?: Attester): void {
+    const leadership = this.#leadership;
+    if (!leadership || this.epoch === undefined) return;
     // A write in that draft may have been acknowledged already, and then the caller must see it.
-    const { disclosed } = term;
+    const { disclosed } = leadership;
     const whenApplied = (): void =>
-      disclosed && disclosed === term.disclosed ? disclosed.afterCommit(confirmed) : confirmed();
-    if (witness && this.pairQuorum.confirms(witness, term.rank, term.proposal?.entry)) return whenApplied();
-    term.toConfirm.push(whenApplied);
+      disclosed && disclosed === leadership.disclosed ? disclosed.afterCommit(confirmed) : confirmed();
+    if (attester && this.pairQuorum.confirms(attester, leadership.rank, leadership.proposal?.entry))
+      return whenApplied();
+    leadership.toConfirm.push(whenApplied);
     this.#advancing.soon();
   }
 
   receive({ boot, name }: Peer, answer: Answer): void {
-    const term = this.#term;
-    if (answer.generation !== term?.generation) return;
+    const leadership = this.#leadership;
+    if (answer.generation !== leadership?.generation) return;
     if (answer.type === 'outranked') {
       this.#highestRound = Math.max(this.#highestRound, answer.rank[0]);
-      if (compareRanks(answer.rank, term.rank) <= 0) return;
+      if (compareRanks(answer.rank, leadership.rank) <= 0) return;
       this.kernel.count('ranks_outranked');
       // A rival that still believes in its lease must not be fought at the pace of the network: one retry a pulse.
-      if (this.#retried) return this.#endTerm();
+      if (this.#retried) return this.#endLeadership();
       this.#retried = true;
       return this.restart();
     }
-    if (compareRanks(answer.rank, term.rank) !== 0) return;
+    if (compareRanks(answer.rank, leadership.rank) !== 0) return;
     const voter = { boot, name, stateId: answer.stateId };
-    if (answer.type === 'got') term.get?.answers.push({ ...answer, ...voter });
-    else if (answer.type === 'checked' && answer.round === term.check?.round) term.check.answers.push(voter);
-    else if (answer.type === 'accepted' && answer.index === term.proposal?.entry.index) {
-      term.proposal.answers.push(voter);
-      if (boot === this.router.self.boot) this.#disclose(term, term.proposal);
+    if (answer.type === 'got') leadership.get?.answers.push({ ...answer, ...voter });
+    else if (answer.type === 'checked' && answer.round === leadership.check?.round)
+      leadership.check.answers.push(voter);
+    else if (answer.type === 'accepted' && answer.index === leadership.proposal?.entry.index) {
+      leadership.proposal.answers.push(voter);
+      if (boot === this.router.self.boot) this.#disclose(leadership, leadership.proposal);
     }
     this.#advancing.soon();
   }
 
-  #disclose(term: Term, { entry, draft }: NonNullable<Term['proposal']>): void {
-    for (const [witness, tell] of draft?.witnesses.splice(0) ?? []) {
-      const acceptance = this.pairQuorum.acceptanceFor(witness, term.rank, entry);
+  #disclose(leadership: Leadership, { entry, draft }: NonNullable<Leadership['proposal']>): void {
+    for (const [attester, tell] of draft?.attesters.splice(0) ?? []) {
+      const acceptance = this.pairQuorum.acceptanceFor(attester, leadership.rank, entry);
       if (!acceptance) continue;
-      term.disclosed = draft;
+      leadership.disclosed = draft;
       tell(acceptance);
     }
   }
 
   #advance(): void {
     if (!this.#leading || !this.replica.complete) return;
-    const term = (this.#term ??= this.#newTerm());
-    if (term.get) this.#adopt(term, term.get);
-    if (term.proposal) this.#commitIfAccepted(term, term.proposal);
-    if (term === this.#term) this.#confirmIfChecked(term);
+    const leadership = (this.#leadership ??= this.#newLeadership());
+    if (leadership.get) this.#adopt(leadership, leadership.get);
+    if (leadership.proposal) this.#commitIfAccepted(leadership, leadership.proposal);
+    if (leadership === this.#leadership) this.#confirmIfChecked(leadership);
     for (const poll of this.#polls()) this.#ask(poll);
   }
 
-  #newTerm(): Term {
+  #newLeadership(): Leadership {
     const { generation, promised } = this.replica;
     const rank: Rank = [(this.#highestRound = Math.max(this.#highestRound, promised[0]) + 1), this.router.self.boot];
     const get = newPoll<Extract<Answer, { type: 'got' }>>({ type: 'get', generation, rank });
@@ -151,7 +153,7 @@ export class Proposer {
   }
 
   /** Takes on the newest state among the answers, once they are a quorum of the voters that this very state names. */
-  #adopt(term: Term, { answers }: NonNullable<Term['get']>): void {
+  #adopt(leadership: Leadership, { answers }: NonNullable<Leadership['get']>): void {
     const { index, schema } = this.replica;
     const ahead = answers.filter((answer) => answer.index > index && this.hearing.hears(answer.boot));
     if (ahead[0]) return this.catchUp.fetchFrom(ahead[0].boot);
@@ -164,43 +166,46 @@ export class Proposer {
       )
       .sort((one, other) => compareRanks(other.rank, one.rank))[0]?.entry;
     if (!this.proposalQuorum.suffice(unfinished, usable)) return;
-    term.get = undefined;
-    if (!unfinished) return this.#proposeEpoch(term);
+    leadership.get = undefined;
+    if (!unfinished) return this.#proposeEpoch(leadership);
     this.kernel.count('entries_recovered');
-    this.#propose(term, unfinished, undefined);
+    this.#propose(leadership, unfinished, undefined);
   }
 
-  #proposeEpoch(term: Term): void {
+  #proposeEpoch(leadership: Leadership): void {
     const draft = this.#newDraft();
     draft.put(EPOCH, SOLE, { number: draft.index, ...this.router.self, revision: COORDINATOR_REVISION });
     this.kernel.signals.emit('epochDrafting', draft);
-    this.#propose(term, draft.toEntry(), draft);
+    this.#propose(leadership, draft.toEntry(), draft);
   }
 
   #draft(): void {
-    const term = this.#term;
-    if (!term || this.epoch === undefined || term.proposal) return;
+    const leadership = this.#leadership;
+    if (!leadership || this.epoch === undefined || leadership.proposal) return;
     const draft = this.#newDraft();
     this.kernel.signals.emit('draft', draft);
-    if (!draft.empty && term === this.#term) this.#propose(term, draft.toEntry(), draft);
+    if (!draft.empty && leadership === this.#leadership) this.#propose(leadership, draft.toEntry(), draft);
   }
 
   #newDraft(): Draft {
     return new Draft(this.replica.index + 1, this.kernel.wallMs, this.replica.tables);
   }
 
-  #propose(term: Term, entry: Entry, draft: Draft | undefined): void {
-    term.proposal = {
-      ...newPoll({ type: 'propose', generation: term.generation, rank: term.rank, entry }),
+  #propose(leadership: Leadership, entry: Entry, draft: Draft | undefined): void {
+    leadership.proposal = {
+      ...newPoll({ type: 'propose', generation: leadership.generation, rank: leadership.rank, entry }),
       entry,
       draft,
     };
-    this.#ask(term.proposal);
+    this.#ask(leadership.proposal);
   }
 
-  #commitIfAccepted(term: Term, { entry, draft, asked, answers }: NonNullable<Term['proposal']>): void {
+  #commitIfAccepted(
+    leadership: Leadership,
+    { entry, draft, asked, answers }: NonNullable<Leadership['proposal']>,
+  ): void {
     if (!this.proposalQuorum.suffice(entry, answers)) return;
-    const { generation, rank } = term;
+    const { generation, rank } = leadership;
     for (const boot of asked) {
       if (boot !== this.router.self.boot) this.send(boot, { type: 'commit', generation, rank, index: entry.index });
     }
@@ -209,10 +214,10 @@ export class Proposer {
     this.#committing = true;
     this.replica.commit(entry);
     this.#committing = false;
-    if (term !== this.#term) return;
+    if (leadership !== this.#leadership) return;
     if (waived) return this.restart();
-    term.proposal = term.disclosed = undefined;
-    if (!draft) return this.#proposeEpoch(term);
+    leadership.proposal = leadership.disclosed = undefined;
+    if (!draft) return this.#proposeEpoch(leadership);
 
     if (this.epoch === undefined) {
       this.epoch = entry.index;
@@ -224,17 +229,20 @@ export class Proposer {
     this.wake();
   }
 
-  #confirmIfChecked(term: Term): void {
-    if (term.check && isJointQuorum(this.replica.voterSet, term.proposal?.entry, term.check.answers)) {
-      const { waiting } = term.check;
-      term.check = undefined;
+  #confirmIfChecked(leadership: Leadership): void {
+    if (
+      leadership.check &&
+      isJointQuorum(this.replica.voterSet, leadership.proposal?.entry, leadership.check.answers)
+    ) {
+      const { waiting } = leadership.check;
+      leadership.check = undefined;
       for (const confirmed of waiting) confirmed();
     }
-    if (term.check || term.toConfirm.length === 0) return;
+    if (leadership.check || leadership.toConfirm.length === 0) return;
     const round = ++this.#checks;
-    const poll = newPoll({ type: 'check', generation: term.generation, rank: term.rank, round });
-    term.check = { ...poll, round, waiting: term.toConfirm };
-    term.toConfirm = [];
+    const poll = newPoll({ type: 'check', generation: leadership.generation, rank: leadership.rank, round });
+    leadership.check = { ...poll, round, waiting: leadership.toConfirm };
+    leadership.toConfirm = [];
   }
 
   #ask({ request, asked }: Poll<object>): void {
@@ -253,20 +261,22 @@ export class Proposer {
   }
 
   #polls(): Poll<object>[] {
-    const term = this.#term;
-    return term ? [term.get, term.proposal, term.check].filter((poll) => poll !== undefined) : [];
+    const leadership = this.#leadership;
+    return leadership
+      ? [leadership.get, leadership.proposal, leadership.check].filter((poll) => poll !== undefined)
+      : [];
   }
 
   /** The copy has moved on. Unless this rank did that, or is still catching up, another rank has taken over. */
   #onProgress(): void {
-    const term = this.#term;
-    if (!term || this.#committing) return;
-    if (term.get && term.generation === this.replica.generation) this.#advancing.soon();
-    else this.#endTerm();
+    const leadership = this.#leadership;
+    if (!leadership || this.#committing) return;
+    if (leadership.get && leadership.generation === this.replica.generation) this.#advancing.soon();
+    else this.#endLeadership();
   }
 
-  #endTerm(): void {
-    this.#term = undefined;
+  #endLeadership(): void {
+    this.#leadership = undefined;
     this.proposalQuorum.end();
     if (this.epoch === undefined) return;
     this.epoch = undefined;

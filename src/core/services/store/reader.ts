@@ -2,7 +2,7 @@ import type { Cluster } from '../../layers/cluster.js';
 import { VIEW_CHANGE } from '../../layers/membership/members.js';
 import type { Peer } from '../../layers/link/router.js';
 import { noticesOf, type Entry } from '../../layers/record/entry.js';
-import type { Witness } from '../../layers/record/pair-quorum.js';
+import type { Attester } from '../../layers/record/pair-quorum.js';
 import type { Timer } from '../../base/timers.js';
 import { SERVICE_LIMITS, weightOf } from '../../base/limits.js';
 import type { Page, Reply, Request, RequestOf } from './messages.js';
@@ -61,7 +61,7 @@ export class Reader {
     from: Peer,
     incarnation: number,
     request: Exclude<Request, { type: 'write' }>,
-    witness: Witness | undefined,
+    attester: Attester | undefined,
   ): void {
     const { coordinator, roster } = this.cluster;
     if (coordinator.epoch === undefined || roster.memberOf(from)?.incarnation !== incarnation) return;
@@ -81,7 +81,7 @@ export class Reader {
     const { watches, readsInFlight, listingsInFlight } = SERVICE_LIMITS;
     if (client.reads.size >= watches + readsInFlight + listingsInFlight) return;
     client.reads.set(id, request);
-    if (request.type !== 'poll') coordinator.confirm(() => this.#makeDue(client, id), witness);
+    if (request.type !== 'poll') coordinator.confirm(() => this.#makeDue(client, id), attester);
     else if (!this.#isCurrent(request)) this.#makeDue(client, id);
   }
 

@@ -28,9 +28,9 @@ export function serveStore(cluster: Cluster): void {
     switch (message.type) {
       case 'request': {
         const { request, attestation } = message;
-        const witness = attestation && { name: from.name, attestation };
-        if (request.type === 'write') return writer.receive(from, incarnation, request, witness);
-        return reader.receive(from, incarnation, request, witness);
+        const attester = attestation && { name: from.name, attestation };
+        if (request.type === 'write') return writer.receive(from, incarnation, request, attester);
+        return reader.receive(from, incarnation, request, attester);
       }
       case 'answer':
         if (message.answer.type === 'written') show(incarnation, message.answer.receipts);

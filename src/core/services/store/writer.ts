@@ -4,13 +4,13 @@ import { MEMBERS } from '../../layers/membership/members.js';
 import type { Channel, Peer } from '../../layers/link/router.js';
 import { SOLE } from '../../layers/record/system-tables.js';
 import type { Draft } from '../../layers/record/draft.js';
-import type { Acceptance, Witness } from '../../layers/record/pair-quorum.js';
+import type { Acceptance, Attester } from '../../layers/record/pair-quorum.js';
 import { PendingRequests, takeAfter, type Requester } from './pending-requests.js';
 import type { RequestOf, StoreMessage } from './messages.js';
 import { FULL, OWNERS, PASSING, RECEIPTS, TOTALS, totalsOf, UNCHANGED, VALUES, type Receipts } from './rows.js';
 
 type Write = RequestOf<'write'>;
-type Pending = readonly [write: Write, witness: Witness | undefined];
+type Pending = readonly [write: Write, attester: Attester | undefined];
 
 const utf8 = new TextEncoder();
 
@@ -39,9 +39,9 @@ export class Writer {
     });
   }
 
-  receive(from: Peer, incarnation: number, write: Write, witness: Witness | undefined): void {
+  receive(from: Peer, incarnation: number, write: Write, attester: Attester | undefined): void {
     if (write.number - write.known > SERVICE_LIMITS.writesInFlight) return;
-    this.#pendingRequests.add(from, incarnation, write.number, [write, witness]);
+    this.#pendingRequests.add(from, incarnation, write.number, [write, attester]);
   }
 
   /** Whether the draft has got all the deletions that are due. */
@@ -77,10 +77,10 @@ export class Writer {
     const outcomes = [...before.outcomes];
     let { last } = before;
     let known = 0;
-    let witness: Witness | undefined;
+    let attester: Attester | undefined;
     for (const pending of takeAfter(last, requester, draft)) {
       const [write] = pending;
-      witness = pending[1];
+      attester = pending[1];
       outcomes.push(this.#write(draft, requester, write));
       ({ number: last, known } = write);
     }
@@ -88,10 +88,10 @@ export class Writer {
     const receipts = { last, outcomes: outcomes.slice(-Math.max(1, last - known)) };
     draft.put(RECEIPTS, name, receipts);
     draft.afterCommit(() => this.channel.send(boot, written(receipts)));
-    if (!witness) return;
+    if (!attester) return;
     const tell = (acceptance: Acceptance): void =>
       void this.channel.send(boot, { type: 'provisional', incarnation, receipts, acceptance });
-    draft.witnesses.push([witness, tell]);
+    draft.attesters.push([attester, tell]);
   }
 
   #write(draft: Draft, { name, incarnation }: Requester<Pending>, { key, value, ifVersion, ephemeral }: Write): number {
