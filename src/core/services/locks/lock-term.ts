@@ -213,7 +213,7 @@ export class LockTerm {
     const { incarnation } = owner;
     this.#parting.delete(owner);
     this.#cutOff(owner);
-    if (this.#reports.awaits(incarnation) && !owner.finished) this.#table.forgetful = true;
+    if (this.#reports.awaits(incarnation) && !owner.finished) this.#table.resources.forgetful = true;
     if (!record.tables.get(FENCES, String(incarnation))) return this.#free(incarnation);
     kernel.count('lock_owners_fenced');
     this.#fenced.add(incarnation);

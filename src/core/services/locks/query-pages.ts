@@ -79,7 +79,7 @@ export class QueryPages {
       return;
     }
     // Names that arrive later are left out, or a busy table would never be done with.
-    const { newest } = this.table;
+    const { newest } = this.table.resources;
     for (const resource of this.table.resources.values()) {
       if (resource.serial > newest) return;
       const { key } = resource;

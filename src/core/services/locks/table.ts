@@ -4,7 +4,8 @@ import { LOCK_LIMITS } from '../../base/limits.js';
 import { covers, excludesWriters, grantedAs, writes, type Mode, type ModeSet } from './modes.js';
 import { Permits } from './permits.js';
 import { Queue } from './queue.js';
-import { Resource, UNKNOWN_FAILURE } from './resource.js';
+import { UNKNOWN_FAILURE, type Resource } from './resource.js';
+import { Resources } from './resources.js';
 import { Succession, type Place } from './succession.js';
 import type { Interval } from './interval-tree.js';
 import {
@@ -30,13 +31,9 @@ export interface TokenSupply {
 
 /** A master's locks: who holds and awaits each name, and what its last writer left. */
 export class LockTable<Owner extends Claimant> {
-  readonly resources = new ChurningMap<string, Resource<Owner>>();
-  /** The serial of the newest resource. */
-  newest = 0;
+  readonly resources: Resources<Owner>;
   /** The queue position that was given last. */
   position = 0;
-  /** Oldest first. */
-  readonly #dormant = new Set<Resource<Owner>>();
   /** Of the names for which a request has waited. */
   readonly #successions = new ChurningMap<Resource<Owner>, Succession<Owner>>();
   readonly #verdicts: Verdicts<Owner> = {
@@ -53,9 +50,10 @@ export class LockTable<Owner extends Claimant> {
 
   constructor(
     private readonly tokens: TokenSupply,
-    /** Whether a writer may have failed on a name that the table does not have. */
-    public forgetful: boolean,
-  ) {}
+    forgetful: boolean,
+  ) {
+    this.resources = new Resources(forgetful);
+  }
 
   /** Enters a grant of an earlier term. */
   restore(claim: Claim<Owner>, [, , , mode, , token, version, value, suspect]: Op<typeof HOLDS>): void {
@@ -216,8 +214,7 @@ export class LockTable<Owner extends Claimant> {
 
   /** The name has moved to another master. Its claims are cut loose one by one, and nothing more is decided for them. */
   forget(resource: Resource<Owner>): void {
-    this.resources.delete(resource.key);
-    this.#dormant.delete(resource);
+    this.resources.delete(resource);
     this.#successions.delete(resource);
   }
 
@@ -225,13 +222,7 @@ export class LockTable<Owner extends Claimant> {
   #attach(claim: Claim<Owner>, hasPast: boolean): Resource<Owner> {
     if (claim.resource) return claim.resource;
     const { key, terms } = claim;
-    let resource = this.resources.get(key);
-    if (!resource) {
-      const failure = hasPast || this.forgetful ? UNKNOWN_FAILURE : undefined;
-      this.resources.set(key, (resource = new Resource(key, ++this.newest, this.tokens.last, failure)));
-    } else if (resource.claims === 0) {
-      this.#dormant.delete(resource);
-    }
+    const resource = this.resources.activate(key, this.tokens.last, hasPast);
     if (resource.claims++ === 0 && terms[1] > 0) resource.permits = new Permits(terms[1], this.#verdicts);
     return (claim.resource = resource);
   }
@@ -241,7 +232,10 @@ export class LockTable<Owner extends Claimant> {
     if (claim.place) this.#successionOf(claim)?.leave(claim);
     (resource.queue ?? resource.permits)?.remove(claim);
     claim.resource = claim.held = undefined;
-    if (--resource.claims === 0) this.#retire(resource);
+    if (--resource.claims !== 0) return;
+    if (resource.queue) this.#successions.delete(resource);
+    resource.queue = resource.permits = undefined;
+    this.resources.retire(resource);
   }
 
   #successionOf({ resource }: Claim<Owner>): Succession<Owner> | undefined {
@@ -309,24 +303,5 @@ export class LockTable<Owner extends Claimant> {
       failure?.node ?? null,
       blocked,
     ]);
-  }
-
-  /** A name that nobody claims is kept only while it says something that a new entry would not. */
-  #retire(resource: Resource<Owner>): void {
-    if (resource.queue) this.#successions.delete(resource);
-    resource.queue = resource.permits = undefined;
-    if (resource.value === null && resource.failure === (this.forgetful ? UNKNOWN_FAILURE : undefined)) {
-      this.resources.delete(resource.key);
-      return;
-    }
-    this.#dormant.add(resource);
-    if (this.#dormant.size <= LOCK_LIMITS.dormantNames) return;
-    // Many at once, since finding the oldest entry of a set means stepping over those that were deleted.
-    for (const oldest of this.#dormant) {
-      if (this.#dormant.size <= LOCK_LIMITS.dormantNames - LOCK_LIMITS.batchOps) break;
-      this.#dormant.delete(oldest);
-      this.resources.delete(oldest.key);
-      if (oldest.failure) this.forgetful = true;
-    }
   }
 }
