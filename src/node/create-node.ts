@@ -12,6 +12,7 @@ import { validateLeave } from './admin/validated-leave.js';
 import { createClock } from './clock.js';
 import type { ClusterNode, LeaveOptions, NodeEvents, NodeStatus } from './cluster-node.js';
 import { finishWork } from './drain.js';
+import { checkFlag } from './base/arguments.js';
 import { ClusterError } from './base/errors.js';
 import { createLeases, type Leases } from './leases/leases.js';
 import { emitEach } from './base/listeners.js';
@@ -160,14 +161,14 @@ class Node extends EventEmitter<NodeEvents> implements ClusterNode {
     const lockMasters = sharesIn(session.tables).map(({ name }) => name);
     const { coordinator, reason = `The lease of ${this.name} has run out.` } = session.status;
     const warnings = session.warnings.current;
-    const led = {
+    const known = {
       ...(coordinator !== undefined && { coordinator }),
       ...(lockMasters.length > 1 && { lockMasters }),
       voters,
       ...(session.arbiter && { arbiter: { ...session.arbiter } }),
       ...(warnings.length > 0 && { warnings }),
     };
-    return session.isMember ? { state: 'member', ...led } : { state: 'joining', reason, ...led };
+    return session.isMember ? { state: 'member', ...known } : { state: 'joining', reason, ...known };
   }
 
   metrics(): Record<string, number> {
@@ -181,7 +182,7 @@ class Node extends EventEmitter<NodeEvents> implements ClusterNode {
   async leave(options?: LeaveOptions): Promise<void> {
     checkWaitOptions(options);
     const { validate = false, ...wait }: LeaveOptions = options ?? {};
-    if (typeof validate !== 'boolean') throw new ClusterError('INVALID_ARGUMENT', 'validate must be true or false.');
+    checkFlag('validate', validate);
     if (validate && !this.#session.closing) await validateLeave(this.#session, wait);
     this.#session.leave();
     await this.#closed;

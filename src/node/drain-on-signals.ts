@@ -1,6 +1,7 @@
 import { constants } from 'node:os';
 import type { ClusterNode } from './cluster-node.js';
 import { DRAIN_TIMEOUT_MS, finishWork } from './drain.js';
+import { invalid } from './base/arguments.js';
 import { ClusterError } from './base/errors.js';
 import { shorten } from './base/quote.js';
 import { sessionOf, type Session } from './base/session.js';
@@ -93,8 +94,4 @@ function runBefore({ session, before, timeoutMs = DRAIN_TIMEOUT_MS }: Registrati
       }
     });
   });
-}
-
-function invalid(message: string): ClusterError {
-  return new ClusterError('INVALID_ARGUMENT', message);
 }

@@ -1,11 +1,10 @@
 import { onAbort } from './base/abort.js';
 import { ClusterError } from './base/errors.js';
-import { quote } from './base/quote.js';
+import { listSome, quote } from './base/quote.js';
 import type { Session } from './base/session.js';
 import type { WaitOptions } from './base/types.js';
 
 export const DRAIN_TIMEOUT_MS = 10_000;
-const NAMES_SHOWN = 5;
 
 /** The part of `drain` that comes before the node leaves. The timeout and the signal only end it early. */
 export async function finishWork(session: Session, options: WaitOptions | undefined): Promise<void> {
@@ -40,10 +39,9 @@ function isCutShort(session: Session, signal: AbortSignal | undefined): boolean 
 
 function timeoutWarning(unfinished: readonly string[], timeoutMs: number): ClusterError {
   const names = [...new Set(unfinished)].map((name) => quote(name));
-  const more = names.length > NAMES_SHOWN ? ` and ${names.length - NAMES_SHOWN} more` : '';
   return new ClusterError(
     'DRAIN_TIMEOUT',
-    `The work of ${names.slice(0, NAMES_SHOWN).join(', ')}${more} has not settled after ${timeoutMs} ms, and the node ` +
+    `The work of ${listSome(names)} has not settled after ${timeoutMs} ms, and the node ` +
       'leaves all the same. Make the work heed its signal, or raise timeoutMs.',
   );
 }

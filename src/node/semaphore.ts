@@ -9,11 +9,12 @@ import {
 } from '../core/services/locks/port.js';
 import { LOCK_LIMITS } from '../core/base/limits.js';
 import type { ClusterNode } from './cluster-node.js';
+import { invalid } from './base/arguments.js';
 import { ClusterError } from './base/errors.js';
 import { quote } from './base/quote.js';
 import type { WaitOptions } from './base/types.js';
 import { checkWaitOptions } from './base/waits.js';
-import { checkName, invalid, otherPermitsError, show, splitWork } from './locks/arguments.js';
+import { checkName, otherPermitsError, show, splitWork } from './locks/arguments.js';
 import type { HeldLock } from './locks/held-lock.js';
 import { runHolding } from './locks/run-holding.js';
 import { lockServiceOf } from './locks/service.js';

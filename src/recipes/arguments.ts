@@ -1,12 +1,9 @@
 import { JOB_LIMITS } from '../core/base/limits.js';
 import type { ClusterNode } from '../node/cluster-node.js';
+import { invalid } from '../node/base/arguments.js';
 import { ClusterError } from '../node/base/errors.js';
 import { quote, shorten } from '../node/base/quote.js';
 import { sessionOf, type Session } from '../node/base/session.js';
-
-export function invalid(message: string): ClusterError {
-  return new ClusterError('INVALID_ARGUMENT', message);
-}
 
 export function checkNode(node: unknown): asserts node is ClusterNode {
   sessionIn(node);

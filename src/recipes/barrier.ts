@@ -1,8 +1,9 @@
 import type { ClusterNode } from '../node/cluster-node.js';
+import { invalid } from '../node/base/arguments.js';
 import { ClusterError } from '../node/base/errors.js';
-import { quote } from '../node/base/quote.js';
+import { listSome, quote } from '../node/base/quote.js';
 import type { View, WaitOptions } from '../node/base/types.js';
-import { checkName, checkOptions, checkRunning, invalid, isClosed, sessionIn } from './arguments.js';
+import { checkName, checkOptions, checkRunning, isClosed, sessionIn } from './arguments.js';
 import { hasCode, perNode } from './background.js';
 import { Register } from './register.js';
 import { isGone, nameOf, incarnationIn, type IncarnationId } from './incarnation-ids.js';
@@ -14,8 +15,6 @@ const VERDICT_PATIENCE = 10;
 /** What a party takes of the heap besides its wait, and what the first under a name adds. */
 const PARTY_BYTES = 2000;
 const BARRIER_BYTES = 15_000;
-/** Of the members that a timeout blames. */
-const NAMED_MEMBERS = 5;
 
 /** @public */
 export interface BarrierOptions extends WaitOptions {
@@ -129,8 +128,7 @@ class Barrier {
     if (!view) return `not all members ${place}`;
     const arrived = new Set(waiting.map(([incarnation]) => nameOf(incarnation)));
     const absent = applicationsIn(view).flatMap(({ name }) => (arrived.has(name) ? [] : name));
-    const more = absent.length > NAMED_MEMBERS ? ` and ${absent.length - NAMED_MEMBERS} more` : '';
-    return `${arrived.size} of ${arrived.size + absent.length} members ${place}, without ${absent.slice(0, NAMED_MEMBERS).join(', ')}${more},`;
+    return `${arrived.size} of ${arrived.size + absent.length} members ${place}, without ${listSome(absent)},`;
   }
 
   #revise(rounds: Rounds | undefined, view: View, own: IncarnationId): Rounds | undefined {

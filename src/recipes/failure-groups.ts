@@ -1,11 +1,12 @@
 // After "FUSE: Lightweight Guaranteed Distributed Failure Notification" (Dunagan et al.). A group is a key that lists its
 // incarnations. It has failed once the key or any incarnation is gone, and membership's own heartbeats are all that watches over it.
 import type { ClusterNode } from '../node/cluster-node.js';
+import { invalid } from '../node/base/arguments.js';
 import { ClusterError } from '../node/base/errors.js';
 import type { StoreChange } from '../node/store/types.js';
 import type { WaitOptions } from '../node/base/types.js';
 import { shorten } from '../node/base/quote.js';
-import { checkFunction, checkName, checkNames, checkNode, checkRunning, invalid, sessionIn } from './arguments.js';
+import { checkFunction, checkName, checkNames, checkNode, checkRunning, sessionIn } from './arguments.js';
 import { attempt, follow, hasCode, lifetimeOn, listen, pause, perNode, persist, retryDelayMs } from './background.js';
 import { isGone, incarnationIn, type IncarnationId } from './incarnation-ids.js';
 import { bounded, checkWait } from './waiting.js';

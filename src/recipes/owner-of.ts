@@ -1,6 +1,7 @@
 import type { ClusterNode } from '../node/cluster-node.js';
+import { invalid } from '../node/base/arguments.js';
 import type { Member, View } from '../node/base/types.js';
-import { checkFunction, checkOptions, invalid } from './arguments.js';
+import { checkFunction, checkOptions } from './arguments.js';
 import { hash, mix } from './key-hash.js';
 
 /** @public */

@@ -1,9 +1,10 @@
 // After the service manager of "Symmetric Cluster Architecture and Component Technical Specifications" (David Teigland).
 import type { ClusterNode } from '../node/cluster-node.js';
+import { invalid } from '../node/base/arguments.js';
 import { ClusterError } from '../node/base/errors.js';
 import type { View, WaitOptions } from '../node/base/types.js';
 import { quote } from '../node/base/quote.js';
-import { checkFunction, checkName, checkOptions, checkRunning, checkWhole, invalid } from './arguments.js';
+import { checkFunction, checkName, checkOptions, checkRunning, checkWhole } from './arguments.js';
 import { attempt, lifetimeOn, pause, perNode, retryDelayMs } from './background.js';
 import { Register } from './register.js';
 import { isGone, nameOf, incarnationIn, type IncarnationId } from './incarnation-ids.js';

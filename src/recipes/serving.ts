@@ -1,14 +1,13 @@
 // How a recipe's work is wound down: in the START step of its node's departure, and in `drain()`.
 import { watchDepartures } from '../clm/departures.js';
-import { localNodeOf } from '../clm/life-cycle.js';
 import type { ClusterNode } from '../node/cluster-node.js';
 import type { Grace, WindDown } from '../node/base/wind-down.js';
-import { isClosed } from './arguments.js';
+import { isClosed, sessionIn } from './arguments.js';
 import { perNode, within } from './background.js';
 
 /** The node takes part in the steps only once a recipe runs on it. */
 export const windDownOf = perNode((node): WindDown => {
-  const { windDown, signals, incarnation } = localNodeOf(node).session;
+  const { windDown, signals, incarnation } = sessionIn(node);
   // A watch for each incarnation, since `admin.remove` ends the handles of a node that may later be added again.
   const watch = (): void => {
     const handlers = { start: (grace: Grace) => windDown.depart(grace), aborted: () => windDown.resume() };

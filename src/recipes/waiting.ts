@@ -1,7 +1,8 @@
 import type { ClusterNode } from '../node/cluster-node.js';
+import { invalid } from '../node/base/arguments.js';
 import type { WaitOptions } from '../node/base/types.js';
 import { waitFor, type Cost, type Wait, type Waiter } from '../node/base/waits.js';
-import { invalid, sessionIn } from './arguments.js';
+import { sessionIn } from './arguments.js';
 
 /** Wakes those that wait for a condition, to look at it again. */
 export class Wakeup {

@@ -2,7 +2,7 @@ import { FENCES, type FenceRow } from '../../core/services/admin/port.js';
 import { MEMBERS, writesTo, type MemberRow } from '../../core/layers/port.js';
 import { ClusterError } from '../base/errors.js';
 import type { Session } from '../base/session.js';
-import { memberOf } from '../base/views.js';
+import { byAge, memberOf } from '../base/views.js';
 import type { Calls } from './calls.js';
 import { isError } from '../base/thrown.js';
 
@@ -40,7 +40,7 @@ export function runFences(session: Session, calls: Calls): void {
 function runnerFor({ tables }: Session, lost: MemberRow): string | undefined {
   return [...tables.rows(MEMBERS).values()]
     .filter(({ name, hasFence, revoked }) => hasFence && revoked === null && name !== lost.name)
-    .sort((one, other) => one.since - other.since || (one.name < other.name ? -1 : 1))[0]?.name;
+    .sort(byAge)[0]?.name;
 }
 
 /** Ends when the fence is no longer pending, or no longer this node's. */

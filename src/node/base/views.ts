@@ -25,11 +25,14 @@ export function memberOf(row: MemberRow): Member {
   return member;
 }
 
+/** Sorts members oldest first, the same on every node. */
+export function byAge(one: Pick<Member, 'name' | 'since'>, other: Pick<Member, 'name' | 'since'>): number {
+  return one.since - other.since || (one.name < other.name ? -1 : 1);
+}
+
 /** The view that the session's tables hold now. */
 export function viewOf({ tables, generation }: Session): View {
-  const oldestFirst = [...tables.rows(MEMBERS).values()]
-    .map(memberOf)
-    .sort((one, other) => one.since - other.since || (one.name < other.name ? -1 : 1));
+  const oldestFirst = [...tables.rows(MEMBERS).values()].map(memberOf).sort(byAge);
   return Object.freeze({
     number: tables.get(VIEW_NUMBER, SOLE) ?? 0,
     generation: generation.toString(16).padStart(12, '0'),

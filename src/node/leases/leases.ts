@@ -2,6 +2,7 @@
 import { Deadline } from '../../core/base/deadline.js';
 import { LEASE_LIMITS } from '../../core/base/limits.js';
 import { LEASE_PORT, type LeaseCommand, type LeaseEvent, type LeaseTerms } from '../../core/services/leases/port.js';
+import { invalid } from '../base/arguments.js';
 import { ClusterError } from '../base/errors.js';
 import { quote } from '../base/quote.js';
 import type { Session } from '../base/session.js';
@@ -110,8 +111,4 @@ function termsOf(name: unknown, options: Partial<ContendOptions> | undefined): T
     throw invalid('maskFaults must be a whole number of voters, 0 or more.');
   }
   return { name, durationMs, maskFaults };
-}
-
-function invalid(message: string): ClusterError {
-  return new ClusterError('INVALID_ARGUMENT', message);
 }

@@ -1,6 +1,7 @@
 /// <reference lib="es2024.string" />
 import { LIMITS, LOCK_LIMITS } from '../../core/base/limits.js';
 import { grantedAs, MODES, type Bound, type Mode } from '../../core/services/locks/port.js';
+import { invalid } from '../base/arguments.js';
 import { ClusterError } from '../base/errors.js';
 import { quote, shorten } from '../base/quote.js';
 import type { LockMode } from './types.js';
@@ -15,10 +16,6 @@ const MODE_NAMES: readonly LockMode[] = [
 ];
 const MOST_BYTES_PER_UNIT = 3;
 const END_OF_RANGES = 2n ** 64n;
-
-export function invalid(message: string): ClusterError {
-  return new ClusterError('INVALID_ARGUMENT', message);
-}
 
 export function nameOfMode(mode: Mode): LockMode {
   return MODE_NAMES[grantedAs(mode)] ?? 'exclusive';

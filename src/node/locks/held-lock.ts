@@ -16,11 +16,12 @@ import {
   type Suspect,
   type Terms,
 } from '../../core/services/locks/port.js';
+import { invalid } from '../base/arguments.js';
 import { ClusterError } from '../base/errors.js';
 import { quote } from '../base/quote.js';
 import type { Session } from '../base/session.js';
 import { waitFor, type Waiter } from '../base/waits.js';
-import { invalid, nameOfMode, parseMode, parseValue } from './arguments.js';
+import { nameOfMode, parseMode, parseValue } from './arguments.js';
 import { permitsOf, type Claim, type Request } from './claim.js';
 import { Attachments } from './attachments.js';
 import { Conversion } from './conversion.js';

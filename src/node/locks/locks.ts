@@ -1,11 +1,12 @@
 // `node.locks`. Start here; broker.ts sees a request through, holdings.ts keeps the claims and the cache,
 // held-lock.ts is what the caller gets, and conversion.ts changes its mode or range.
 import { childScope, EXCLUSIVE, keyOf, ROOT_SCOPE, spaceScope, TRYING } from '../../core/services/locks/port.js';
+import { invalid } from '../base/arguments.js';
 import { sharedIfRepeated } from '../base/repeated-errors.js';
 import type { Session } from '../base/session.js';
 import type { WaitOptions } from '../base/types.js';
 import { checkWaitOptions, waitFor, type Waiter } from '../base/waits.js';
-import { checkKey, checkName, invalid, parseMode, parseRange, show, splitWork } from './arguments.js';
+import { checkKey, checkName, parseMode, parseRange, show, splitWork } from './arguments.js';
 import type { Broker } from './broker.js';
 import type { Request } from './claim.js';
 import { HeldLock } from './held-lock.js';
@@ -15,7 +16,6 @@ import { infoOf } from './snapshots.js';
 import { TimeoutCause } from './timeout-cause.js';
 import type { Lock, LockFilter, LockOptions, Locks, LockSnapshot } from './types.js';
 
-export { pinLock } from './pin.js';
 export type { Locks } from './types.js';
 
 type Work<T> = (lock: Lock) => T | Promise<T>;

@@ -1,5 +1,5 @@
+import { invalid } from '../base/arguments.js';
 import type { Session } from '../base/session.js';
-import { invalid } from './arguments.js';
 import { HeldLock } from './held-lock.js';
 import type { Attachments } from './attachments.js';
 

@@ -1,5 +1,5 @@
+import { invalid } from '../base/arguments.js';
 import { sessionOf, type Session } from '../base/session.js';
-import { invalid } from './arguments.js';
 import { Broker } from './broker.js';
 import { Queries } from './queries.js';
 import { Snapshots } from './snapshots.js';

@@ -8,10 +8,11 @@ import {
   type MessagesEvent,
   type Outgoing,
 } from '../../core/services/messages/port.js';
+import { checkFlag, checkListener, checkName } from '../base/arguments.js';
 import { ClusterError } from '../base/errors.js';
 import { quote } from '../base/quote.js';
 import type { Session } from '../base/session.js';
-import { checkFlag, checkListener, checkName, decodeValue, encodeValue } from '../store/values.js';
+import { decodeValue, encodeValue } from '../store/values.js';
 import type { WaitOptions } from '../base/types.js';
 import { checkWaitOptions, rejecting, waitFor, type Wait, type Waiter } from '../base/waits.js';
 import type { BroadcastOptions, Messages } from './types.js';

@@ -1,10 +1,11 @@
 // `node.states`: the providers and observers of this node.
 import { STATES_PORT, StateSet, type StatesCommand, type StatesEvent } from '../../core/services/states/port.js';
 import { SERVICE_LIMITS, weightOf } from '../../core/base/limits.js';
+import { checkListener, checkName } from '../base/arguments.js';
 import { ClusterError } from '../base/errors.js';
 import { quote } from '../base/quote.js';
 import type { Session } from '../base/session.js';
-import { checkListener, checkName, decodeValue, encodeValue } from '../store/values.js';
+import { decodeValue, encodeValue } from '../store/values.js';
 import { Commands } from './commands.js';
 import type { States, StateValue } from './types.js';
 

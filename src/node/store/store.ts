@@ -8,6 +8,7 @@ import {
   type StoreCommand,
   type StoreEvent,
 } from '../../core/services/store/port.js';
+import { checkFlag, checkName } from '../base/arguments.js';
 import { ClusterError } from '../base/errors.js';
 import { quote } from '../base/quote.js';
 import type { Session } from '../base/session.js';
@@ -15,7 +16,7 @@ import type { WaitOptions } from '../base/types.js';
 import { checkWaitOptions, rejecting, waitFor, type Wait, type Waiter } from '../base/waits.js';
 import { Reads, type Query } from './reads.js';
 import type { Entry, SetOptions, Store } from './types.js';
-import { checkFlag, checkName, decodeValue, encodeValue } from './values.js';
+import { decodeValue, encodeValue } from './values.js';
 import { entryOf, Watch } from './watch.js';
 import { Writes, type Finish, type Write } from './writes.js';
 

@@ -2,15 +2,13 @@
 // type for is a map with one integer key, from TAG. Engines never look inside.
 import { Packr } from 'msgpackr/index-no-eval';
 import { SERVICE_LIMITS } from '../../core/base/limits.js';
+import { BYTE_ORDER_MARK, LONE_SURROGATE } from '../base/arguments.js';
 import { ClusterError } from '../base/errors.js';
 import { shorten } from '../base/quote.js';
 
 const TAG = { buffer: 0, map: 1, set: 2, negativeZero: 3, markedString: 4 } as const;
 /** MessagePack's header for a long string or binary, which does not count toward a limit. */
 const HEADER_BYTES = 5;
-const LONE_SURROGATE = /\p{Surrogate}/u;
-/** msgpackr drops this from the start of a long string. */
-const BYTE_ORDER_MARK = '\ufeff';
 const CARRIED =
   'Use null, undefined, booleans, numbers, 64-bit bigints, strings, Dates, Uint8Arrays, arrays, Maps, Sets and plain objects.';
 
@@ -77,30 +75,6 @@ export function encodeValue(what: string, value: unknown, mostBytes: number): Ui
 /** Each call gives a value of its own. */
 export function decodeValue(bytes: Uint8Array): unknown {
   return raise(packr.unpack(Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length)));
-}
-
-/** Throws unless `name` is a well-formed string of `leastBytes` to `mostBytes` in UTF-8. */
-export function checkName(what: string, name: unknown, mostBytes: number, leastBytes = 1): asserts name is string {
-  if (typeof name !== 'string' || name.length < leastBytes || LONE_SURROGATE.test(name)) {
-    throw new ClusterError(
-      'INVALID_ARGUMENT',
-      `${what} must be a well-formed${leastBytes ? ', non-empty' : ''} string.`,
-    );
-  }
-  if (name.startsWith(BYTE_ORDER_MARK)) {
-    throw new ClusterError('INVALID_ARGUMENT', `${what} starts with a byte order mark (U+FEFF). Remove it.`);
-  }
-  if (Buffer.byteLength(name) > mostBytes) {
-    throw new ClusterError('LIMIT', `${what} takes more than ${mostBytes} bytes in UTF-8. Use a shorter one.`);
-  }
-}
-
-export function checkFlag(what: string, flag: unknown): asserts flag is boolean {
-  if (typeof flag !== 'boolean') throw new ClusterError('INVALID_ARGUMENT', `${what} must be true or false.`);
-}
-
-export function checkListener(listener: unknown): void {
-  if (typeof listener !== 'function') throw new ClusterError('INVALID_ARGUMENT', 'The listener must be a function.');
 }
 
 function raise(item: unknown): unknown {

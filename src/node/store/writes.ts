@@ -1,8 +1,8 @@
 import { SERVICE_LIMITS, weightOf } from '../../core/base/limits.js';
 import type { Receipts, Request, RequestOf } from '../../core/services/store/port.js';
 import { ClusterError } from '../base/errors.js';
+import { pinLock } from '../locks/pin.js';
 import type { Lock } from '../locks/types.js';
-import { pinLock } from '../locks/locks.js';
 import { Queue, type Place } from '../base/queue.js';
 import { quote } from '../base/quote.js';
 import type { Session } from '../base/session.js';

@@ -2,14 +2,15 @@
 // member runs, and delegate.ts what the elected one adds; lock-requests.ts and lock-relay.ts are the two ends of a lock.
 import { EventEmitter } from 'eventemitter3';
 import { FEDERATION_LIMITS, SERVICE_LIMITS } from '../../core/base/limits.js';
+import { checkListener, checkName, invalid } from '../../node/base/arguments.js';
 import { emitEach } from '../../node/base/listeners.js';
 import { quote } from '../../node/base/quote.js';
 import type { WaitOptions } from '../../node/base/types.js';
 import { viewOf } from '../../node/base/views.js';
 import { rejecting, type Waiter } from '../../node/base/waits.js';
 import type { ClusterNode } from '../../node/cluster-node.js';
-import { checkListener, checkName, decodeValue, encodeValue } from '../../node/store/values.js';
-import { checkRunning, invalid, sessionIn } from '../arguments.js';
+import { decodeValue, encodeValue } from '../../node/store/values.js';
+import { checkRunning, sessionIn } from '../arguments.js';
 import { listen } from '../background.js';
 import type { Contact } from './contact.js';
 import type { Subtree } from './exchange.js';

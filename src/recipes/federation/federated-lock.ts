@@ -1,11 +1,12 @@
 import type { Deadline } from '../../core/base/deadline.js';
 import { writes, type Mode } from '../../core/services/locks/port.js';
+import { invalid } from '../../node/base/arguments.js';
 import { ClusterError } from '../../node/base/errors.js';
 import { quote } from '../../node/base/quote.js';
 import type { Session } from '../../node/base/session.js';
 import type { WaitOptions } from '../../node/base/types.js';
 import { rejecting, waitFor, type Waiter } from '../../node/base/waits.js';
-import { invalid, nameOfMode, parseMode, parseValue } from '../../node/locks/arguments.js';
+import { nameOfMode, parseMode, parseValue } from '../../node/locks/arguments.js';
 import type { Dependent } from '../../node/locks/attachments.js';
 import { MEMBERSHIP_ENDED } from '../../node/locks/held-lock.js';
 import type { ConvertOptions, Lock, LockMode, LockRange } from '../../node/locks/types.js';

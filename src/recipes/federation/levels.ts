@@ -3,6 +3,7 @@ import { joinAddress, splitAddress } from '../../core/base/address.js';
 import { hashText } from '../../core/base/hash.js';
 import { FEDERATION_LIMITS } from '../../core/base/limits.js';
 import { DELEGATE_LABEL } from '../../core/layers/port.js';
+import { invalid } from '../../node/base/arguments.js';
 import { ClusterError } from '../../node/base/errors.js';
 import { quote } from '../../node/base/quote.js';
 import { COMMAND_LABEL } from '../../node/base/views.js';
@@ -10,7 +11,7 @@ import type { ClusterNode } from '../../node/cluster-node.js';
 import { parseOptions, parseWith, type Settings } from '../../node/options/options.js';
 import { isRecord, label } from '../../node/options/scalars.js';
 import type { NodeOptions } from '../../node/options/types.js';
-import { checkOptions, invalid, sessionIn } from '../arguments.js';
+import { checkOptions, sessionIn } from '../arguments.js';
 import { hasCode, pause, report } from '../background.js';
 
 /** In the parent's L: how long the last delegate may take to give up a voter's port and directory. */

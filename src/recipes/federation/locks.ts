@@ -1,9 +1,10 @@
 // `federation.locks`: checks the arguments as `node.locks` does.
 import { EXCLUSIVE, type Mode } from '../../core/services/locks/port.js';
+import { invalid } from '../../node/base/arguments.js';
 import type { Session } from '../../node/base/session.js';
 import { checkWaitOptions, rejecting } from '../../node/base/waits.js';
 import type { Work } from '../../node/base/wind-down.js';
-import { checkName, invalid, nameOfMode, parseMode, splitWork } from '../../node/locks/arguments.js';
+import { checkName, nameOfMode, parseMode, splitWork } from '../../node/locks/arguments.js';
 import { runHolding } from '../../node/locks/run-holding.js';
 import type { Lock, LockOptions } from '../../node/locks/types.js';
 import { checkFunction } from '../arguments.js';

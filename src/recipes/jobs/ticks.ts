@@ -1,6 +1,7 @@
 import type * as Croner from 'croner';
+import { invalid } from '../../node/base/arguments.js';
 import { quote, shorten } from '../../node/base/quote.js';
-import { checkOptions, checkWhole, invalid } from '../arguments.js';
+import { checkOptions, checkWhole } from '../arguments.js';
 
 /** The instants at which a schedule is due, in milliseconds since 1970. */
 export interface Ticks {

@@ -1,9 +1,9 @@
-import { localNodeOf } from '../../clm/life-cycle.js';
 import { clusterClockOf, type ClusterClock, type TimeReading } from '../../node/cluster-clock.js';
 import type { ClusterNode } from '../../node/cluster-node.js';
+import { sessionIn } from '../arguments.js';
 
 export function clockOf(node: ClusterNode): ClusterClock {
-  return clusterClockOf(localNodeOf(node).session);
+  return clusterClockOf(sessionIn(node));
 }
 
 /** By a monotonic clock while the coordinator stays the same, and otherwise by the wall clocks. */

@@ -2,13 +2,14 @@
 //
 // Distributed rate limiting as in "Wide-Area Group Membership for Tightly-Coupled Services" (Webb et al.).
 import type { ClusterNode } from '../../node/cluster-node.js';
+import { invalid } from '../../node/base/arguments.js';
 import { ClusterError } from '../../node/base/errors.js';
 import { Queue } from '../../node/base/queue.js';
 import { quote } from '../../node/base/quote.js';
 import { rejecting, waitFor, type Wait, type Waiter } from '../../node/base/waits.js';
 import type { StateProvider } from '../../node/states/types.js';
 import type { WaitOptions } from '../../node/base/types.js';
-import { checkName, checkOptions, checkPositive, checkRunning, invalid, isClosed, sessionIn } from '../arguments.js';
+import { checkName, checkOptions, checkPositive, checkRunning, isClosed, sessionIn } from '../arguments.js';
 import { lifetimeOn, listen, pause, perNode } from '../background.js';
 import { checkWait } from '../waiting.js';
 import { listingsOf } from './listings.js';

@@ -1,8 +1,8 @@
 import { types } from 'node:util';
 import { REPLICATED_LIMITS } from '../../core/base/limits.js';
+import { invalid } from '../../node/base/arguments.js';
 import { quote } from '../../node/base/quote.js';
 import { decodeValue, encodeValue } from '../../node/store/values.js';
-import { invalid } from '../arguments.js';
 import type { Call } from './calls.js';
 import type { StoredObject } from './stored-object.js';
 

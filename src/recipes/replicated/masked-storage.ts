@@ -1,10 +1,10 @@
 import { LIMITS } from '../../core/base/limits.js';
 import type { Verdict } from '../../core/services/replicated/port.js';
 import { decodeValue, encodeValue } from '../../node/store/values.js';
-import { invalid } from '../arguments.js';
 import type { EnginePort } from './engine-port.js';
 import type { Loaded, Outcome, PlainStorage, Storage } from './storage.js';
 import type { StoredObject } from './stored-object.js';
+import { invalid } from '../../node/base/arguments.js';
 
 /**
  * Saves only what a masking quorum has committed, and loads only what b + 1 voters report. The store makes that last

@@ -3,6 +3,7 @@
 import { LIMITS, REPLICATED_LIMITS } from '../../core/base/limits.js';
 import { SOLE, VOTERS } from '../../core/layers/port.js';
 import { maskingQuorum } from '../../core/services/replicated/port.js';
+import { invalid } from '../../node/base/arguments.js';
 import { ClusterError } from '../../node/base/errors.js';
 import { quote } from '../../node/base/quote.js';
 import type { Session } from '../../node/base/session.js';
@@ -10,7 +11,7 @@ import type { WaitOptions } from '../../node/base/types.js';
 import { rejecting, waitFor, type Wait, type Waiter } from '../../node/base/waits.js';
 import type { ClusterNode } from '../../node/cluster-node.js';
 import { encodeValue } from '../../node/store/values.js';
-import { checkFunction, checkName, checkOptions, checkRunning, checkWhole, invalid, sessionIn } from '../arguments.js';
+import { checkFunction, checkName, checkOptions, checkRunning, checkWhole, sessionIn } from '../arguments.js';
 import { encodeState, type Definition } from './batch.js';
 import { Calls, type Call } from './calls.js';
 import { EnginePort } from './engine-port.js';

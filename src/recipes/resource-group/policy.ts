@@ -1,5 +1,6 @@
-import { checkFunction, checkNames, checkOptions, checkPositive, checkWhole, invalid } from '../arguments.js';
+import { checkFunction, checkNames, checkOptions, checkPositive, checkWhole } from '../arguments.js';
 import type { Resource, ResourceGroupOptions } from './types.js';
+import { checkFlag, invalid } from '../../node/base/arguments.js';
 import { shorten } from '../../node/base/quote.js';
 
 export interface Policy extends Required<Omit<ResourceGroupOptions, 'resources' | 'failbackWhen'>> {
@@ -32,7 +33,7 @@ export function policyOf(options: ResourceGroupOptions): Policy {
     timeoutMs: options.timeoutMs ?? 30_000,
   };
   checkNames('preferredOwners', policy.preferredOwners);
-  if (typeof policy.failback !== 'boolean') throw invalid('failback must be true or false.');
+  checkFlag('failback', policy.failback);
   if (!Number.isFinite(policy.failbackDelayMs) || policy.failbackDelayMs < 0)
     throw invalid('failbackDelayMs must be a finite number of milliseconds, 0 or more.');
   if (policy.failbackWhen !== undefined) checkFunction('failbackWhen', policy.failbackWhen);

@@ -4,12 +4,13 @@
 // After "The Design and Architecture of the Microsoft Cluster Service" (Vogels et al.) and Linux FailSafe.
 import type { ClusterNode } from '../../node/cluster-node.js';
 import { onAbort } from '../../node/base/abort.js';
+import { invalid } from '../../node/base/arguments.js';
 import { ClusterError } from '../../node/base/errors.js';
 import type { Lock } from '../../node/locks/types.js';
 import type { WaitOptions } from '../../node/base/types.js';
 import type { Grace } from '../../node/base/wind-down.js';
 import { quote } from '../../node/base/quote.js';
-import { checkName, checkRunning, invalid } from '../arguments.js';
+import { checkName, checkRunning } from '../arguments.js';
 import { pause, perNode, persist, within } from '../background.js';
 import { incarnationIn, type IncarnationId } from '../incarnation-ids.js';
 import { keepServing, windDownOf } from '../serving.js';

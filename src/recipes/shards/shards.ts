@@ -1,12 +1,13 @@
 // Shards spread work over the members. Start here; assignment.ts says which member should have each.
 import { AsyncResource } from 'node:async_hooks';
 import { JOB_LIMITS } from '../../core/base/limits.js';
+import { invalid } from '../../node/base/arguments.js';
 import { ClusterError } from '../../node/base/errors.js';
 import { quote, shorten } from '../../node/base/quote.js';
 import type { Member, View } from '../../node/base/types.js';
 import type { ClusterNode } from '../../node/cluster-node.js';
 import type { Lock, Locks } from '../../node/locks/types.js';
-import { checkFunction, checkName, checkRunning, invalid, isClosed } from '../arguments.js';
+import { checkFunction, checkName, checkRunning, isClosed } from '../arguments.js';
 import { attempt, lifetimeOn, pause, perNode, persist, retryDelayMs, within } from '../background.js';
 import type { Term } from '../election.js';
 import { incarnationIn, nameOf, type IncarnationId } from '../incarnation-ids.js';
