@@ -1,7 +1,7 @@
 import { SEEDS_PORT, type SeedsCommand } from '../core/layers/port.js';
 import { ClusterError } from './base/errors.js';
+import { parseWith } from './options/parse-with.js';
 import { seedList } from './options/schema.js';
-import { parseWith } from './options/options.js';
 import type { Session } from './base/session.js';
 import { isError } from './base/thrown.js';
 

@@ -1,7 +1,7 @@
 // The options that SACLM_ variables give, for applications and for the command.
 import * as v from 'valibot';
 import { ClusterError } from '../node/base/errors.js';
-import { parseWith } from '../node/options/options.js';
+import { parseWith } from '../node/options/parse-with.js';
 import { show } from '../node/options/scalars.js';
 import { OPTIONS } from '../node/options/schema.js';
 import { listOf, trimmedPairsOf, votersOf } from '../node/options/text.js';

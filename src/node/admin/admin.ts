@@ -3,7 +3,7 @@
 import { checkAvailable } from '../standard/availability.js';
 import type { Session } from '../base/session.js';
 import type { WaitOptions } from '../base/types.js';
-import { parseWith } from '../options/options.js';
+import { parseWith } from '../options/parse-with.js';
 import { lockMasters } from '../options/schema.js';
 import { readSettings, readTarget } from './arguments.js';
 import { callsOf } from './calls.js';

@@ -1,31 +1,19 @@
-// A node's options: types.ts documents them, schema.ts checks each one, and this file checks them together.
-//
-// From what the user wrote to what a node is built from. Nothing here touches the world, so the simulator uses it too.
-import { randomUUID } from 'node:crypto';
-import * as v from 'valibot';
+// From the options that the user wrote to what a node is built from. types.ts documents them, schema.ts checks each one,
+// placement.ts settles what depends on the mode, and this file checks them together. Nothing here touches the world, so
+// the simulator uses it too.
 import { SA_MAX_NAME_LENGTH } from '../standard/constants.js';
 import { nodeDn } from '../standard/names.js';
-import { ARBITER, type ArbiterConfig, type EngineConfig, type ListedVoter } from '../../core/base/io.js';
-import { LIMITS } from '../../core/base/limits.js';
-import { MANY_VOTERS, totalVotes } from '../../core/layers/port.js';
-import { ClusterError } from '../base/errors.js';
+import { ARBITER, type ArbiterConfig, type EngineConfig } from '../../core/base/io.js';
+import { MANY_VOTERS } from '../../core/layers/port.js';
 import { joinAddress, splitAddress } from '../../core/base/address.js';
 import { familyOf, isLoopback } from './address.js';
-import { isRecord, show } from './scalars.js';
-import { OPTIONS } from './schema.js';
+import { parseWith } from './parse-with.js';
+import { addressesOf, place, type Placement } from './placement.js';
+import { invalid, isRecord, show } from './scalars.js';
+import { OPTIONS, type Parsed } from './schema.js';
 import { serversOf, type ArbiterOption } from './arbiter.js';
 import { likelyMeant } from './spelling.js';
 import type { NodeSetup } from '../base/platform.js';
-
-type Parsed = v.InferOutput<typeof OPTIONS>;
-
-/** Where a node stands in its cluster: the part of the options that depends on the mode. */
-interface Placement extends Pick<EngineConfig, 'mode' | 'name' | 'voters' | 'discovery'> {
-  /** One socket for each. */
-  readonly bind: readonly string[];
-  /** Empty if the node is reached where it is bound. */
-  readonly advertise: readonly string[];
-}
 
 /** Valid options, with their defaults filled in. */
 export interface Settings extends Placement, Omit<Parsed, keyof Placement | 'nodes' | 'arbiter' | 'failureTimeoutMs'> {
@@ -37,8 +25,6 @@ export interface Settings extends Placement, Omit<Parsed, keyof Placement | 'nod
 const DEFAULT_FAILURE_TIMEOUT_MS = 1500;
 /** Long enough for a database to fail over, or for etcd to elect a leader. */
 const REMOTE_AUTHORITY_FAILURE_TIMEOUT_MS = 5000;
-const NAME_WHEN_ALONE = 'local';
-const ARBITER_VOTER: ListedVoter = { name: ARBITER, addresses: [], votes: 1 };
 
 /** Throws INVALID_OPTIONS, naming the option and the fix. An elastic node's default name starts with `hostName`. */
 export function parseOptions(options: unknown = {}, hostName = 'node'): Settings {
@@ -100,24 +86,6 @@ export function setupOf(
   return { config, fence, logger, seeds: typeof settings.seeds === 'function' ? settings.seeds : undefined };
 }
 
-/** Throws the schema's first complaint, after `subject` and the path to what is wrong. */
-export function parseWith<S extends v.GenericSchema>(
-  schema: S,
-  input: unknown,
-  code: 'INVALID_OPTIONS' | 'INVALID_ARGUMENT',
-  subject: string,
-): v.InferOutput<S> {
-  const result = v.safeParse(schema, input, { abortEarly: true });
-  if (result.success) return result.output;
-  const [{ path = [], message }] = result.issues;
-  const where = path.map(({ type, origin, key }, at) => {
-    if (type === 'map' && origin === 'key') return ' has a key that';
-    if (typeof key !== 'string' || !/^[\w-]{1,80}$/.test(key)) return `[${show(key)}]`;
-    return at === 0 ? key : `.${key}`;
-  });
-  throw new ClusterError(code, `${subject}${where.join('')} ${message}`);
-}
-
 /** The addresses that the options give of other nodes, or of where they meet. */
 export function peersOf({ voters, seeds, arbiter }: Settings): string[] {
   // A socket or a proxy on loopback says nothing of the way to other machines.
@@ -152,14 +120,6 @@ function withoutCredentials({ kind, role, hosts, keepsSecret, followsLease, ips 
   return { kind, role, hosts, keepsSecret, followsLease, ips };
 }
 
-function addressesOf(voters: readonly ListedVoter[]): string[] {
-  return voters.flatMap(({ addresses }) => addresses);
-}
-
-function invalid(message: string): ClusterError {
-  return new ClusterError('INVALID_OPTIONS', message);
-}
-
 // A string in the place of the options may well hold the secret.
 function kindOf(value: unknown): string {
   if (value instanceof Promise) return 'a promise that was not awaited';
@@ -175,106 +135,6 @@ function refuseUnknown(options: object): void {
   throw invalid(`There is no option ${show(unknown)}. ${fix}`);
 }
 
-function place(nodes: readonly ListedVoter[] | undefined, parsed: Parsed, hostName: string): Placement {
-  const { arbiter, seeds } = parsed;
-  if (arbiter?.role === 'authority') {
-    const needless = nodes ? 'nodes' : seeds ? 'seeds' : parsed.dataDir === undefined ? undefined : 'dataDir';
-    if (needless)
-      throw invalid(
-        `The option ${needless} has no use with an arbiter as authority, which finds the nodes and keeps the state. Drop it.`,
-      );
-    const bind = parsed.bind ?? bindUnder(arbiter);
-    refuseRepeats('bind', bind);
-    return {
-      mode: 'fixed',
-      // Disposable replicas may well share a host name and a port. The released names on etcd stay as they are.
-      name: parsed.name ?? defaultName(hostName, arbiter.kind === 'etcd' ? bind : []),
-      voters: [ARBITER_VOTER],
-      bind,
-      advertise: parsed.advertise ?? [],
-    };
-  }
-  if (arbiter) {
-    if (!nodes || totalVotes(nodes) % 2 === 1) {
-      throw invalid(
-        'The option arbiter, as a tiebreaker, needs nodes with an even number of votes, usually two nodes.',
-      );
-    }
-    return { ...placeAmong(nodes, parsed), voters: [ARBITER_VOTER, ...nodes] };
-  }
-  return nodes ? placeAmong(nodes, parsed) : seeds ? placeBySeeds(parsed, hostName) : placeAlone(parsed);
-}
-
-/** Nodes on any machine may share a database, however this one reaches it. With etcd, that would call for a secret. */
-function bindUnder(authority: ArbiterOption): string[] {
-  const servers = serversOf(authority);
-  if (authority.kind === 'etcd') return freePortsToward(servers);
-  if (authority.kind === 'directory') return ['127.0.0.1:0'];
-  return [servers.some((server) => familyOf(server) === 6 && !isLoopback(server)) ? '[::]:0' : '0.0.0.0:0'];
-}
-
-/** It stays the same across restarts if the port does. */
-function defaultName(hostName: string, bind: readonly string[]): string {
-  return `${hostName.slice(0, 64)}-${splitAddress(bind[0] ?? '').port || randomUUID().slice(0, 8)}`;
-}
-
-function placeAlone(parsed: Parsed): Placement {
-  const needless = (['satellite', 'joinOnly', 'bind', 'advertise'] as const).find((option) => parsed[option]);
-  if (needless) {
-    throw invalid(`The option ${needless} needs other nodes. Give nodes or seeds, or drop it for a cluster of one.`);
-  }
-  const { name = NAME_WHEN_ALONE } = parsed;
-  return { mode: 'alone', name, voters: [{ name, addresses: [], votes: 1 }], bind: [], advertise: [] };
-}
-
-function placeAmong(voters: readonly ListedVoter[], { name, satellite, ...given }: Parsed): Placement {
-  const names = voters.map((voter) => voter.name).join(', ');
-  const orSatellite = `Use one of ${names}, or a name of its own with satellite: true.`;
-  if (name === undefined) throw invalid(`The option name is needed with nodes. ${orSatellite}`);
-  const self = voters.find((voter) => voter.name === name);
-  if (!self && !satellite) throw invalid(`The option name is ${show(name)}, which nodes does not list. ${orSatellite}`);
-  if (self && satellite) {
-    throw invalid(`The option satellite is set, but nodes lists ${name} as a voter. Drop it, or take another name.`);
-  }
-  const listed = addressesOf(voters);
-  const bind = given.bind ?? self?.addresses ?? freePortsToward(listed);
-  refuseRepeats('nodes', listed);
-  refuseRepeats('bind', bind);
-  refuseUnreachable(
-    bind,
-    voters.filter((voter) => voter !== self),
-  );
-  return { mode: 'fixed', name, voters, bind, advertise: given.advertise ?? self?.addresses ?? [] };
-}
-
-function placeBySeeds({ seeds, expect, satellite, ...given }: Parsed, hostName: string): Placement {
-  if (expect === undefined && !satellite && !given.joinOnly) {
-    throw invalid('The option expect is needed with seeds: how many nodes it takes to found a new cluster, such as 3.');
-  }
-  const listed = Array.isArray(seeds) ? seeds : [];
-  const bind = given.bind ?? (satellite && listed.length > 0 ? freePortsToward(listed) : seedsPort(listed));
-  refuseRepeats('bind', bind);
-  const name = given.name ?? defaultName(hostName, bind);
-  const discovery = { seeds: Array.isArray(seeds) ? seeds : ('asked' as const), expect: expect ?? LIMITS.members };
-  return { mode: 'elastic', name, voters: [], discovery, bind, advertise: given.advertise ?? [] };
-}
-
-/** Replicas of one service all listen on the port by which they find each other. */
-function seedsPort(seeds: readonly string[]): string[] {
-  const [port, ...others] = new Set(seeds.map((seed) => splitAddress(seed).port));
-  if (port === undefined || others.length > 0) {
-    throw invalid(
-      "The option bind is needed, such as '0.0.0.0:7400', unless seeds is a list of addresses with one port.",
-    );
-  }
-  return freePortsToward(seeds).map((address) => joinAddress(splitAddress(address).host, port));
-}
-
-function freePortsToward(addresses: readonly string[]): string[] {
-  const [v4, v6] = addresses.every(isLoopback) ? ['127.0.0.1:0', '[::1]:0'] : ['0.0.0.0:0', '[::]:0'];
-  return [...new Set(addresses.map((address) => (familyOf(address) === 6 ? v6 : v4)))];
-}
-
 function refuseLongDn({ cluster, name, voters }: Settings): void {
   const names = [name, ...voters.map((voter) => voter.name)];
   const long = names.find((each) => Buffer.byteLength(nodeDn(cluster, each)) > SA_MAX_NAME_LENGTH);
@@ -283,20 +143,6 @@ function refuseLongDn({ cluster, name, voters }: Settings): void {
     `The name ${show(long)} and that of the cluster make a DN of more than ${SA_MAX_NAME_LENGTH} bytes, ` +
       'in which each comma and backslash counts twice. Shorten one of them.',
   );
-}
-
-function refuseRepeats(option: string, addresses: readonly string[]): void {
-  const repeated = addresses.find((address, at) => splitAddress(address).port > 0 && addresses.indexOf(address) < at);
-  if (repeated) throw invalid(`The option ${option} has ${repeated} twice. Give each a host or a port of its own.`);
-}
-
-/** One voter of the other IP family can be reached through a relay, but not all of them. */
-function refuseUnreachable(bind: readonly string[], others: readonly ListedVoter[]): void {
-  const families = new Set(bind.map((address) => (address.startsWith('[::]:') ? 0 : familyOf(address))));
-  const reachable = (address: string): boolean => familyOf(address) === 0 || families.has(familyOf(address));
-  if (others.length === 0 || families.has(0) || addressesOf(others).some(reachable)) return;
-  const family = families.has(4) ? 'IPv6' : 'IPv4';
-  throw invalid(`The other voters in nodes have only ${family} addresses, and this node has none. Add one to bind.`);
 }
 
 function refuseExposure({ secret, insecure, arbiter }: Settings, addresses: readonly string[]): void {

@@ -1,9 +1,14 @@
-// What the schemas of the options are built from.
+// What the schemas of the options, and their errors, are built from.
 import * as v from 'valibot';
+import { ClusterError } from '../base/errors.js';
 import { shorten } from '../base/quote.js';
 
 /** Control characters, and what would not survive the wire: halves of surrogate pairs, and a leading byte order mark. */
 const UNPRINTABLE = /[\p{Cc}\p{Cs}]|^\ufeff/u;
+
+export function invalid(message: string): ClusterError {
+  return new ClusterError('INVALID_OPTIONS', message);
+}
 
 export function show(value: unknown): string {
   if (typeof value === 'string') return JSON.stringify(shorten(value));

@@ -187,3 +187,5 @@ export const OPTIONS = v.object({
     ),
   ),
 } satisfies Record<keyof NodeOptions, v.GenericSchema>);
+
+export type Parsed = v.InferOutput<typeof OPTIONS>;
