@@ -84,6 +84,12 @@ export class Delegate {
     this.#uplink = uplink;
     this.#relay = relay;
     uplink.follow(() => this.#update(), open.signal);
+    let told: string | undefined;
+    sessionIn(parent).signals.on('status', () => {
+      if (serving.signal.aborted || parent.isMember || uplink.reason() === told) return;
+      told = uplink.reason();
+      this.#sayWhyOut();
+    });
     const onView: (...args: NodeEvents['view']) => void = (_, { left }) => {
       if (left.length > 0) relay.abandon((member) => left.some(({ name }) => name === member));
     };
@@ -190,6 +196,10 @@ export class Delegate {
   #complain(reason: string, cause?: unknown): void {
     this.#reason = reason;
     this.#warn(reason, cause);
+    this.#sayWhyOut();
+  }
+
+  #sayWhyOut(): void {
     if (!this.#spell) this.contact.down.announce(this.#state());
   }
 

@@ -268,3 +268,11 @@ test('with three levels, a delegate that is back in its parent at once lends no 
     // Each grant that could not be used would have taken a token.
     expect((await second).token - first.token).toBeLessThan(5);
   }));
+
+test('a wait for a parent that has never answered says which voters are silent', () =>
+  inSimulation(async (sim) => {
+    const node = await sim.startNode(onStore('east'));
+    const parent = { cluster: 'all', secret: SECRET, nodes: { p: '10.9.0.1:7500' } };
+    const ready = federate(node, { name: 'east', parent }).ready({ timeoutMs: 3 * L });
+    await expect(ready).rejects.toThrow(/10\.9\.0\.1:7500/);
+  }));
