@@ -18,7 +18,10 @@ const HEAP_BYTES = 2 ** 32;
 
 export type HoldUp = 'pause' | 'block' | 'suspend';
 
-/** One boot: a real engine and a real node, on two simulated threads. It is the node's platform. A companion shares its `host`'s fate. */
+/**
+ * One boot: a real engine and a real node, on two simulated threads. It is the node's platform. A companion runs in the
+ * process of its `host`, and so is held up and ends with it.
+ */
 export class NodeProcess implements Platform {
   readonly simulated = true;
   /** The real heap would keep a seed from replaying. */
@@ -31,7 +34,7 @@ export class NodeProcess implements Platform {
   readonly #clock: Clock;
   readonly #holdUps: Set<{ readonly kind: HoldUp }>;
   /** The first node of this process, and its companions until they close. */
-  readonly #family: Set<NodeProcess>;
+  readonly #inProcess: Set<NodeProcess>;
   #listener: PlatformListener | undefined;
   #closed = false;
 
@@ -49,7 +52,7 @@ export class NodeProcess implements Platform {
     const stored = dataDir === undefined ? undefined : machine.disk.read(dataDir, config);
     const clock = (this.#clock = host ? host.#clock : new Clock(machine.clock));
     this.#holdUps = host ? host.#holdUps : new Set();
-    this.#family = host ? host.#family : new Set();
+    this.#inProcess = host ? host.#inProcess : new Set();
     const time = () => ({ nowMs: clock.nowMs(), wallMs: machine.clock.wallMs() });
     this.engine = new Engine(config, { random: chance.fork(), cipher, stored }, time());
     const application = (this.#application = new Thread(timeline, chance, () => timeline.touch()));
@@ -63,11 +66,11 @@ export class NodeProcess implements Platform {
       closed: () =>
         application.post(() => {
           this.#closed = true;
-          if (host) this.#family.delete(this);
+          if (host) this.#inProcess.delete(this);
           this.#listener?.stopped();
         }),
     });
-    this.#family.add(this);
+    this.#inProcess.add(this);
     if (this.isHeldUp) this.#applyHoldUps();
     const startCompanion = (options: object): Promise<ClusterNode> =>
       new Promise((resolve) => application.ended || resolve(machine.startCompanion(options, this)));
@@ -124,7 +127,7 @@ export class NodeProcess implements Platform {
 
   crash(): void {
     this.resume();
-    for (const each of this.#family) {
+    for (const each of this.#inProcess) {
       each.#application.end();
       each.#end();
     }
@@ -138,7 +141,7 @@ export class NodeProcess implements Platform {
   exit(): void {
     if (!this.#isAlive) return;
     this.resume();
-    for (const each of this.#family) {
+    for (const each of this.#inProcess) {
       if (!each.running) continue;
       const boundMs = each.#listener?.exiting() ?? 0;
       each.#application.end();
@@ -174,13 +177,13 @@ export class NodeProcess implements Platform {
     const { clock } = this.machine;
     const kinds = new Set([...this.#holdUps].map(({ kind }) => kind));
     clock.asleep = kinds.has('suspend');
-    for (const each of this.#family) {
+    for (const each of this.#inProcess) {
       each.#application.hold(kinds.size > 0);
       each.#worker.thread.hold(kinds.has('pause') || kinds.has('suspend'));
     }
   }
 
   get #isAlive(): boolean {
-    return [...this.#family].some(({ running }) => running);
+    return [...this.#inProcess].some(({ running }) => running);
   }
 }

@@ -16,7 +16,7 @@ function bug(where, ...edits) {
   const showsIn = (scenario) =>
     scenario.deployment === 'fixed' &&
     scenario.hazard === hazard &&
-    scenario.lockMasters > 1 === (where.masters ?? false) &&
+    scenario.lockMasters > 1 === masters &&
     scenario.voters.length === voters &&
     scenario.sheltered.length > 0 === sheltered &&
     scenario.clocksHold === clocksHold &&

@@ -77,7 +77,7 @@ export async function runSeed(seed: number, workloads: Workloads, prepare?: (run
 async function play(run: Run, activities: readonly Activity[], workloads: Workloads): Promise<void> {
   const { sim, scenario } = run;
   const { leaseMs, maxStallMs } = scenario;
-  const actorOf = employ(run, activities);
+  const actorOf = driveEveryBoot(run, activities);
   const nemesis = new Nemesis(run);
   const hazard = HAZARDS[scenario.hazard];
   const reunite = watchForTwoClusters(run);
@@ -116,8 +116,8 @@ async function play(run: Run, activities: readonly Activity[], workloads: Worklo
   run.events.emit('finished');
 }
 
-/** Has every boot run the activities. */
-function employ(run: Run, activities: readonly Activity[]): (process: NodeProcess) => Actor {
+/** Gives the function that finds a boot's actor. */
+function driveEveryBoot(run: Run, activities: readonly Activity[]): (process: NodeProcess) => Actor {
   const actorOf = (process: NodeProcess): Actor => ({
     name: process.node.name,
     node: process.node,

@@ -1,4 +1,4 @@
-// What the workloads of schedules, once, shards and drain share.
+// What the workloads of recipes that run work share.
 import type { Run } from './run.js';
 import type { Actor } from './workload.js';
 

@@ -30,7 +30,7 @@ export class Nemesis {
   readonly #ambushes = new Set<Moment>();
 
   constructor(private readonly run: Run) {
-    run.onStart((process) => this.#stalk(process));
+    run.onStart((process) => this.#watchForMoments(process));
   }
 
   unleash(): void {
@@ -79,7 +79,7 @@ export class Nemesis {
     });
   }
 
-  #stalk({ engine, node, machine }: NodeProcess): void {
+  #watchForMoments({ engine, node, machine }: NodeProcess): void {
     const { chance } = this.run;
     const spring = (moment: Moment): void => {
       if (!this.#ambushes.delete(moment)) return;

@@ -5,7 +5,7 @@ import { pathToFileURL } from 'node:url';
 import { Command } from 'commander';
 import { BUGS, withBug } from './bugs.mjs';
 import { bundleCampaign, ROOT } from './bundle.mjs';
-import { runSeeds } from './crew.mjs';
+import { runSeeds } from './seed-pool.mjs';
 import { wholeNumber } from './whole-number.mjs';
 
 const command = new Command('planted-bugs')

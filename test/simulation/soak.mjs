@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { Command, InvalidArgumentError } from 'commander';
 import { bundleCampaign, ROOT } from './bundle.mjs';
-import { runSeeds } from './crew.mjs';
+import { runSeeds } from './seed-pool.mjs';
 import { wholeNumber } from './whole-number.mjs';
 
 const PROGRESS_MS = 10_000;

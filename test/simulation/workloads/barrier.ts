@@ -1,6 +1,7 @@
 // Nodes meet at a fresh barrier in each period. Nobody passes too soon, and those that stay members share one outcome.
 // A barrier of all members lets nobody pass while a member has not arrived.
-import { barrier, ClusterError } from '../../../src/index.js';
+import { barrier } from '../../../src/index.js';
+import { expectCode } from '../tolerate.js';
 import type { Actor, Workload } from '../workload.js';
 
 interface Meeting {
@@ -36,10 +37,9 @@ export default {
     }
 
     function codeOf(error: unknown): string {
-      if (!(error instanceof ClusterError && ['TIMEOUT', 'BARRIER_BROKEN', 'OUTCOME_UNKNOWN'].includes(error.code)))
-        throw error;
-      run.count(`barrier: ${error.code}`);
-      return error.code;
+      const code = expectCode(['TIMEOUT', 'BARRIER_BROKEN', 'OUTCOME_UNKNOWN'], error);
+      run.count(`barrier: ${code}`);
+      return code;
     }
 
     async function meet({ name, node }: Actor, period: number): Promise<void> {

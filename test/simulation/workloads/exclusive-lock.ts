@@ -1,6 +1,7 @@
 // Callers on every node take a few exclusive locks, and each grant is checked against P3 and P4.
-import { ClusterError, type Lock } from '../../../src/index.js';
+import type { Lock } from '../../../src/index.js';
 import type { Run } from '../run.js';
+import { expectCode } from '../tolerate.js';
 import type { Actor, Workload } from '../workload.js';
 
 interface Grant {
@@ -58,8 +59,8 @@ export default {
         if (manner < 0.1) return await node.locks.tryAcquire(name);
         return await node.locks.acquire(name, manner < 0.3 ? { timeoutMs: chance.spread(0.1, 2 * leaseMs) } : {});
       } catch (error) {
-        if (error instanceof ClusterError && ['TIMEOUT', 'NOT_MEMBER'].includes(error.code)) return undefined;
-        throw error;
+        expectCode(['TIMEOUT', 'NOT_MEMBER'], error);
+        return undefined;
       }
     }
 

@@ -1,6 +1,7 @@
 // Groups are made, watched and sometimes signalled. No handler runs twice or without cause, and once one has, all do.
 // None is made with a node that had crashed before the call.
-import { ClusterError, createFailureGroup, onGroupFailure, signalGroupFailure } from '../../../src/index.js';
+import { createFailureGroup, onGroupFailure, signalGroupFailure } from '../../../src/index.js';
+import { expectCode } from '../tolerate.js';
 import type { Actor, Workload } from '../workload.js';
 
 interface Group {
@@ -27,8 +28,7 @@ export default {
         run.check(!dead, 'FUSE', () => `${actor.name} made ${id} although ${dead?.name} had crashed`);
         groups.push({ id, names, watchers: new Map(), isSafe });
       } catch (error) {
-        if (!(error instanceof ClusterError && ['NOT_MEMBER', 'TIMEOUT', 'OUTCOME_UNKNOWN'].includes(error.code)))
-          throw error;
+        expectCode(['NOT_MEMBER', 'TIMEOUT', 'OUTCOME_UNKNOWN'], error);
       }
     }
 

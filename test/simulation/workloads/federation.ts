@@ -1,7 +1,8 @@
 // The nodes federate under one name or two, beside a cluster of one that shares a process with the first of them. Locks
 // are checked against P3 and P4 across all of these, and broadcasts for their order.
-import { ClusterError, federate, type ClusterNode, type Federation, type Lock } from '../../../src/index.js';
+import { federate, type ClusterNode, type Federation, type Lock } from '../../../src/index.js';
 import { sessionOf } from '../../../src/node/base/session.js';
+import { expectCode } from '../tolerate.js';
 import type { Actor, Workload } from '../workload.js';
 
 interface Member {
@@ -73,9 +74,7 @@ export default {
       });
       while (!run.calm) {
         await actor.sleep(leaseMs * chance.spread(0.1, 2));
-        await act(member).catch((error) => {
-          if (!(error instanceof ClusterError && EXPECTED.includes(error.code))) throw error;
-        });
+        await act(member).catch((error) => expectCode(EXPECTED, error));
       }
     }
 

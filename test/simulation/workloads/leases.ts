@@ -1,5 +1,6 @@
 // Every node contends for named leases, renews some and lets others run out. No two may be held at once.
-import { ClusterError, type Lease } from '../../../src/index.js';
+import type { Lease } from '../../../src/index.js';
+import { expectCode } from '../tolerate.js';
 import type { Actor, Workload } from '../workload.js';
 
 export default {
@@ -44,9 +45,7 @@ export default {
       async drive(actor) {
         while (!run.calm) {
           await actor.sleep(leaseMs * chance.spread(0.1, 2));
-          await use(actor).catch((error) => {
-            if (!(error instanceof ClusterError && ['TIMEOUT', 'LOCK_LOST'].includes(error.code))) throw error;
-          });
+          await use(actor).catch((error) => expectCode(['TIMEOUT', 'LOCK_LOST'], error));
         }
       },
       async settle(actors) {

@@ -1,6 +1,7 @@
 // Callers take locks in every mode, with ranges, parents, conversions and values, and now and then list them.
-import { ClusterError, type Lock, type LockMode } from '../../../src/index.js';
+import type { Lock, LockMode } from '../../../src/index.js';
 import { clash, DOCUMENT, isWriter, Ledger, MODES, WHOLE, type Interval } from '../lock-ledger.js';
+import { tolerating } from '../tolerate.js';
 import type { Actor, Workload } from '../workload.js';
 
 const DOCUMENT_MODES = MODES.filter((mode) => mode !== 'concurrent-write');
@@ -12,6 +13,7 @@ export default {
   begin(run) {
     const { chance, leaseMs } = run;
     const ledger = new Ledger(run);
+    const orNothing = tolerating(EXPECTED, (code) => run.count(`lock: ${code}`));
     const patience = () => ({ timeoutMs: chance.spread(0.1, 3 * leaseMs) });
     // Readers that turn into writers are what deadlocks.
     const modeFor = (name: string, favorite: LockMode = 'shared') =>
@@ -20,16 +22,6 @@ export default {
       name === 'file' && chance.happens(0.7) ? { start, end: start + 1 + chance.below(3) } : undefined;
     const linger = (actor: Actor) => actor.sleep(chance.spread(0.1, run.calm ? 10 : 2 * leaseMs));
 
-    async function tolerating<T>(wait: Promise<T>): Promise<T | undefined> {
-      try {
-        return await wait;
-      } catch (error) {
-        if (!(error instanceof ClusterError && EXPECTED.includes(error.code))) throw error;
-        run.count(`lock: ${error.code}`);
-        return undefined;
-      }
-    }
-
     async function convert(actor: Actor, lock: Lock): Promise<void> {
       const { token } = lock;
       const mode = modeFor(lock.name, 'exclusive');
@@ -37,16 +29,14 @@ export default {
       const show = ({ mode, range = WHOLE }: Interval) => `${mode} ${range.start}..${range.end}`;
       const [from, to] = [show(lock), show({ mode, range: range ?? lock.range })];
       if (!isWriter(mode)) ledger.finish(lock);
-      const isDone = await tolerating(lock.convert(mode, { range, ...patience() }).then(() => true));
+      const isDone = await orNothing(lock.convert(mode, { range, ...patience() }).then(() => true));
       run.check(show(lock) === (isDone ? to : from), 'P3', () => `${from} to ${to} ended in ${show(lock)}`);
       if (isDone && range) run.count('lock: range converted');
       if (lock.token !== token) ledger.enter(actor, lock.name, lock);
     }
 
     async function useChild(actor: Actor, parent: Lock): Promise<void> {
-      const child = await tolerating(
-        actor.node.locks.acquire('page', { parent, mode: modeFor('page'), ...patience() }),
-      );
+      const child = await orNothing(actor.node.locks.acquire('page', { parent, mode: modeFor('page'), ...patience() }));
       if (!child) return;
       ledger.enter(actor, `${parent.name}/page`, child);
       await linger(actor);
@@ -60,14 +50,14 @@ export default {
       const options = { mode: modeFor(name), range: rangeFor(name), ...(chance.happens(0.3) && patience()) };
       // A burst lets a cached lock count ahead of the coordinator.
       for (let burst = chance.happens(0.3) ? 6 : 0; burst > 0; burst--) {
-        const lock = await tolerating(locks.acquire(name, options));
+        const lock = await orNothing(locks.acquire(name, options));
         if (!lock) return;
         ledger.enter(actor, name, lock);
         ledger.finish(lock);
         await lock.release();
       }
       for (let again = true; again; again = !run.calm && chance.happens(0.3)) {
-        const lock = await tolerating(
+        const lock = await orNothing(
           chance.happens(0.15) ? locks.tryAcquire(name, options) : locks.acquire(name, options),
         );
         if (!lock) return;
@@ -84,7 +74,7 @@ export default {
 
     async function useBoth(actor: Actor, options = {}): Promise<void> {
       const names = chance.happens(0.5) ? ['file', DOCUMENT] : [DOCUMENT, 'file'];
-      const locks = (await tolerating(actor.node.locks.acquireAll(names, options))) ?? [];
+      const locks = (await orNothing(actor.node.locks.acquireAll(names, options))) ?? [];
       for (const lock of locks) ledger.enter(actor, lock.name, lock);
       await linger(actor);
       for (const lock of locks) {
@@ -94,7 +84,7 @@ export default {
     }
 
     async function list({ name, node }: Actor): Promise<void> {
-      const held = (await tolerating(node.locks.query(patience())))?.held ?? [];
+      const held = (await orNothing(node.locks.query(patience())))?.held ?? [];
       const clashes = held.some((one, at) =>
         held
           .slice(0, at)

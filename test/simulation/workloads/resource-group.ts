@@ -1,9 +1,9 @@
 // Every node offers to run a group whose resources sometimes fail. None starts while a member still has it running,
-// or
-// while the group is offline, or where a probe would have found it. In the end it runs on the owner alone.
+// or while the group is offline, or where a probe would have found it. In the end it runs on the owner alone.
 import { resourceGroup, type Resource, type ResourceGroup } from '../../../src/index.js';
 import { incarnationIn } from '../../../src/recipes/incarnation-ids.js';
 import { REPORTS, type Reports } from '../../../src/recipes/resource-group/reports.js';
+import { incarnationOf } from '../job-workloads.js';
 import { tolerate } from '../tolerate.js';
 import type { Actor, Workload } from '../workload.js';
 
@@ -27,14 +27,8 @@ export default {
     const onlineOrders = { given: 0, answered: 0 };
     /** Where each resource has been started and not stopped, with a test of whether that incarnation lives. */
     const running = new Map<string, { actor: Actor; lives: () => boolean }>();
-
+    /** What each boot has started and not stopped, whether or not it is still a member. */
     const up = new Map<Actor, Set<string>>();
-
-    function incarnationOf({ name, node }: Actor): () => boolean {
-      const present = () => `${node.view?.generation} ${node.view?.members.find((one) => one.name === name)?.since}`;
-      const first = present();
-      return () => node.isMember && present() === first;
-    }
 
     function checkProbes({ name: starter }: Actor, token: number): void {
       if (token === lastToken) return;

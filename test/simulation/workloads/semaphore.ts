@@ -1,5 +1,6 @@
 // More callers than permits share one semaphore, with weights, tries and queries.
-import { ClusterError, semaphore, type Permit, type Semaphore } from '../../../src/index.js';
+import { semaphore, type Permit, type Semaphore } from '../../../src/index.js';
+import { expectCode } from '../tolerate.js';
 import type { Actor, Workload } from '../workload.js';
 
 export default {
@@ -39,11 +40,7 @@ export default {
     async function call(actor: Actor): Promise<void> {
       while (!run.calm) {
         await actor.sleep(leaseMs * chance.spread(0.1, 2));
-        await attempt(actor).catch((error: unknown) => {
-          const isExpected =
-            error instanceof ClusterError && ['TIMEOUT', 'NOT_MEMBER', 'LOCK_LOST'].includes(error.code);
-          if (!isExpected) throw error;
-        });
+        await attempt(actor).catch((error) => expectCode(['TIMEOUT', 'NOT_MEMBER', 'LOCK_LOST'], error));
       }
     }
 

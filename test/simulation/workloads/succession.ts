@@ -2,19 +2,20 @@
 import { CHANNELS } from '../../../src/core/layers/link/router.js';
 import { MEMBERS } from '../../../src/core/layers/membership/members.js';
 import { PASS } from '../../../src/core/services/locks/wire.js';
-import { ClusterError, type Lock } from '../../../src/index.js';
+import type { Lock } from '../../../src/index.js';
 import { interceptMessages } from '../intercept.js';
 import { DOCUMENT, Ledger } from '../lock-ledger.js';
 import type { Run } from '../run.js';
+import { tolerating } from '../tolerate.js';
 import type { Actor, Workload } from '../workload.js';
 
-const EXPECTED = ['TIMEOUT', 'NOT_MEMBER', 'LOCK_LOST'];
+const orNothing = tolerating(['TIMEOUT', 'NOT_MEMBER', 'LOCK_LOST']);
 
 /** Another workload may use the same name. */
 const locksOf = ({ node }: Actor) => node.locks.space('succession');
 
 /** A pass is one datagram, which may be lost, or come twice, or come when much else has happened. */
-function waylayPasses(run: Run): void {
+function delayPasses(run: Run): void {
   const { chance, sim } = run;
   const share = chance.pick([0, 0.1, 0.6]);
   run.onStart(({ engine }) => {
@@ -31,7 +32,7 @@ function waylayPasses(run: Run): void {
 }
 
 /** Gives a wait for the next moment at which a coordinator drafts a revoke or begins its epoch. */
-function upheavals(run: Run): () => Promise<void> {
+function revokesAndEpochs(run: Run): () => Promise<void> {
   const waiting: (() => void)[] = [];
   const wake = (): void => waiting.splice(0).forEach((resolve) => resolve());
   run.onStart(({ engine }) =>
@@ -51,28 +52,19 @@ export default {
     const longTenures = chance.pick([0.03, 0.2, 0.6]);
     const oddities = chance.pick([0, 0.1, 0.3]);
     const rushes = new Map<Actor, Promise<unknown>>();
-    const upheaval = upheavals(run);
-    waylayPasses(run);
-
-    async function tolerating<T>(wait: Promise<T>): Promise<T | undefined> {
-      try {
-        return await wait;
-      } catch (error) {
-        if (error instanceof ClusterError && EXPECTED.includes(error.code)) return undefined;
-        throw error;
-      }
-    }
+    const nextRevokeOrEpoch = revokesAndEpochs(run);
+    delayPasses(run);
 
     async function hold(actor: Actor, lock: Lock): Promise<void> {
       ledger.enter(actor, DOCUMENT, lock);
       const isLong = !run.calm && chance.happens(longTenures);
       const mustKeep = actor.sheltered && lock.held;
       // A long hold tends to end just when its pass does the most harm.
-      if (isLong) await Promise.race([actor.sleep(leaseMs * chance.spread(0.2, 4)), upheaval()]);
+      if (isLong) await Promise.race([actor.sleep(leaseMs * chance.spread(0.2, 4)), nextRevokeOrEpoch()]);
       if (isLong || chance.happens(0.7)) await actor.sleep(chance.spread(0.1, isLong ? 2 : 20));
       run.check(lock.held || !mustKeep, 'P6', () => `${actor.name} was in touch with a majority, yet lost its lock`);
       ledger.finish(lock);
-      if (lock.mode === 'exclusive' && chance.happens(oddities / 3)) await tolerating(lock.convert('shared'));
+      if (lock.mode === 'exclusive' && chance.happens(oddities / 3)) await orNothing(lock.convert('shared'));
       await lock.release();
     }
 
@@ -85,14 +77,14 @@ export default {
       if (manner === 'shared') return locks.acquire(DOCUMENT, { mode: 'shared' });
       if (manner === 'impatient') return locks.acquire(DOCUMENT, patience);
       const lock = await locks.acquire(DOCUMENT, { mode: 'null' });
-      await tolerating(lock.convert('exclusive', patience));
+      await orNothing(lock.convert('exclusive', patience));
       return lock;
     }
 
     async function call(actor: Actor, turns: { asked: number; served: number }): Promise<void> {
       for (let again = true; again; again = !run.calm && chance.happens(0.5)) {
         const turn = chance.happens(oddities) ? undefined : ++turns.asked;
-        const lock = await tolerating(turn ? locksOf(actor).acquire(DOCUMENT) : askOddly(actor));
+        const lock = await orNothing(turn ? locksOf(actor).acquire(DOCUMENT) : askOddly(actor));
         if (!lock) continue;
         if (turn && actor.sheltered) {
           run.check(turn > turns.served, 'P6', () => `a caller on ${actor.name} was overtaken by a later one`);

@@ -1,5 +1,6 @@
 // Callers share, steal and try one Web Lock. A Web Lock has no `held`, so the order of its tokens is what is checked.
-import { ClusterError, webLocks, type WebLockOptions } from '../../../src/index.js';
+import { webLocks, type WebLockOptions } from '../../../src/index.js';
+import { expectCode } from '../tolerate.js';
 import type { Actor, Workload } from '../workload.js';
 
 const MANNERS: WebLockOptions[] = [
@@ -38,7 +39,7 @@ export default {
         return true;
       } catch (error) {
         if (error instanceof DOMException && error.name === 'AbortError') run.count('web lock: stolen or lost');
-        else if (!(error instanceof ClusterError && error.code === 'NOT_MEMBER')) throw error;
+        else expectCode(['NOT_MEMBER'], error);
         return false;
       }
     }

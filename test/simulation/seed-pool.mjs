@@ -29,17 +29,17 @@ export async function runSeeds({ bundle, from, count, jobs, signal, suits = () =
         if (await onOutcome(outcome)) left = 0;
         deal();
       };
-      const hire = () => {
+      const spawn = () => {
         const resourceLimits = { maxYoungGenerationSizeMb: 96 };
         worker = new Worker(new URL(import.meta.url), { workerData: { bundle }, resourceLimits });
         worker.on('message', report).on('error', (error) => replace(error.stack ?? String(error)));
       };
       const replace = (message) => {
         void worker.removeAllListeners('message').terminate();
-        hire();
+        spawn();
         void report({ seed, simulatedMs: 0, counts: new Map(), failure: { promise: 'no exception', message } });
       };
-      hire();
+      spawn();
       deal();
     });
   await Promise.all(Array.from({ length: Math.min(jobs, count) }, work));
