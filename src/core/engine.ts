@@ -9,6 +9,7 @@ import type { Cipher, Datagram, EngineConfig, Envelope, Fenced, Output, ProcessI
 import type { StoreAnswer } from './base/arbiter-store.js';
 import type { Position } from './layers/arbiter/rollback.js';
 import { invariant, Kernel } from './base/kernel.js';
+import { hearingViewOf } from './layers/hearing-view.js';
 import { inspectionOf } from './layers/inspection.js';
 import { Layers } from './layers/layers.js';
 import { MEMBERS, type MemberRow } from './layers/membership/members.js';
@@ -56,37 +57,12 @@ export class Engine {
       (own, world, now) => new Engine(own, { random, cipher, ...world }, now),
       (to, generation) => voters.orderRecovery(to, generation),
     ));
-    const { hearing, votingRights, replica } = layers;
+    const { votingRights, replica } = layers;
     this.cluster = {
       kernel,
       router: layers.router,
       shortcuts: layers.shortcuts,
-      hearing: {
-        hears: (boot) => hearing.hears(boot),
-        answeredAtMs: (boot) =>
-          boot === layers.router.self.boot ? kernel.nowMs : (hearing.get(boot)?.echoMs ?? -Infinity),
-        hasLeft: (boot) => hearing.hasLeft(boot),
-        isOut: (boot, incarnation) => {
-          const neighbor = hearing.get(boot);
-          return (
-            neighbor?.heard === true && neighbor.standingVersion > 0 && neighbor.standing.incarnation !== incarnation
-          );
-        },
-        knowsMasters: (boot) => {
-          const neighbor = hearing.get(boot);
-          return neighbor?.standingVersion ? neighbor.standing.knowsMasters : undefined;
-        },
-        indexOf: (boot) => {
-          const neighbor = hearing.get(boot);
-          if (neighbor === hearing.self) return replica.index;
-          return neighbor?.heard && neighbor.standing.generation === replica.generation ? neighbor.index : undefined;
-        },
-        votingPeers: () =>
-          hearing
-            .heardTargets()
-            .map((neighbor) => ({ boot: neighbor.boot, name: neighbor.name, votes: votingRights.votesOf(neighbor) }))
-            .filter(({ votes }) => votes > 0),
-      },
+      hearing: hearingViewOf(layers),
       partition: layers.partition,
       record: replica,
       member: layers.presence,
