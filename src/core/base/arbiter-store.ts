@@ -1,4 +1,5 @@
 // All that the arbiter asks of its store: a few keys, changed together if the guards hold.
+import { isSameBytes } from './bytes.js';
 
 export type StoreKind = 'etcd' | 'postgres' | 'directory';
 
@@ -68,7 +69,7 @@ export function keysIn(keys: ReadonlyMap<string, unknown>, { from, to }: { from:
 
 export function holds(guard: Guard, found: StoredKey | undefined): boolean {
   if ('revision' in guard) return (found?.revision ?? 0) === guard.revision;
-  return found?.value.length === guard.value.length && found.value.every((byte, at) => byte === guard.value[at]);
+  return isSameBytes(guard.value, found?.value);
 }
 
 /** Whether it changes more than the beat. */

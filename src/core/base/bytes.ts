@@ -7,3 +7,7 @@ export function concatenated(pieces: readonly Uint8Array[]): Uint8Array {
   }
   return whole;
 }
+
+export function isSameBytes(one: Uint8Array, other: Uint8Array | undefined): boolean {
+  return one.length === other?.length && one.every((byte, at) => byte === other[at]);
+}

@@ -1,7 +1,7 @@
 import type { Deadline } from '../base/deadline.js';
 import type { BootId } from '../base/io.js';
 import type { Kernel } from '../base/kernel.js';
-import type { LeaveReason, MemberRow } from './membership/members.js';
+import type { Laggard, LeaveReason, MemberRow } from './membership/members.js';
 import type { Peer, Router } from './link/router.js';
 import type { Epoch } from './record/system-tables.js';
 import type { Draft } from './record/draft.js';
@@ -104,7 +104,7 @@ export interface RosterView {
   /** Adds a rule that may keep a name from joining, by giving the sentence that its `status().reason` shows. */
   addBar(bar: (draft: Draft, name: string, boot: BootId) => string | undefined): void;
   /** Adds a source of members whose engines others wait for, with the time since when. After 2 L they are evicted. */
-  addLaggards(laggards: () => Iterable<readonly [name: string, sinceMs: number]>): void;
+  addLaggards(laggards: () => Iterable<Laggard>): void;
 }
 
 /** This node as a voter. */

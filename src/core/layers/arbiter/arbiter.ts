@@ -1,6 +1,7 @@
 // The arbiter layer lets an outside store stand for a voter. Start here; host-watch.ts decides which node runs that
 // voter, and tenure.ts keeps proving that it still may.
 import { firstEndpoint } from '../../base/address.js';
+import { isSameBytes } from '../../base/bytes.js';
 import { ARBITER, type ArbiterConfig, type Cipher, type Datagram, type EngineConfig } from '../../base/io.js';
 import type { Envelope, Fenced, Output, ProcessId, Time } from '../../base/io.js';
 import { EXIT, LIMITS } from '../../base/limits.js';
@@ -163,7 +164,7 @@ export class Arbiter {
   }
 
   adoptSecret(secret: Uint8Array): void {
-    if (!this.config.keepsSecret || isSame([...secret], [...(this.secrets[0] ?? [])])) return;
+    if (!this.config.keepsSecret || isSameBytes(secret, this.secrets[0])) return;
     this.setSecrets([secret]);
     this.layers.link.setSecrets([secret]);
   }

@@ -1,9 +1,10 @@
 import { decode, encode } from '../../base/codec.js';
+import { nameShape } from '../../base/field-shapes.js';
 import type { BootId } from '../../base/io.js';
 import type { Kernel } from '../../base/kernel.js';
 import { LIMITS } from '../../base/limits.js';
 import type { Peer } from './router.js';
-import { between, natural, text, tuple } from '../../base/shape.js';
+import { between, natural, tuple } from '../../base/shape.js';
 import type { PeerKeys, Sealer } from './sealer.js';
 import { Session, type Path, type Route } from './session.js';
 import type { Sessions } from './sessions.js';
@@ -19,14 +20,13 @@ const ANY_BOOT = 0;
 /** The reference in a hello that goes by relay, and so to no endpoint. */
 const NO_REFERENCE = 0;
 
-const nodeName = text(LIMITS.nodeNameBytes);
 const sessionId = (value: unknown): value is number => natural(value) && between(1, 2 ** 32 - 1)(value);
 /** [reference] */
 const helloShape = tuple(natural);
 /** [the hello's counter, its reference, the sender's session with the receiver or 0, the sender's name] */
-const challengeShape = tuple(natural, natural, natural, nodeName);
+const challengeShape = tuple(natural, natural, natural, nameShape);
 /** [the challenge's counter, the sender's session, the sender's name] */
-const confirmShape = tuple(natural, sessionId, nodeName);
+const confirmShape = tuple(natural, sessionId, nameShape);
 
 /** Whoever says the hellos. */
 export interface Caller {

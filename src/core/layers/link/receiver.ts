@@ -1,7 +1,8 @@
 import { decode } from '../../base/codec.js';
+import { nameShape } from '../../base/field-shapes.js';
 import type { Kernel } from '../../base/kernel.js';
 import { LIMITS } from '../../base/limits.js';
-import { binary, text, tuple } from '../../base/shape.js';
+import { binary, tuple } from '../../base/shape.js';
 import type { Dialer } from './dialer.js';
 import { Fragments } from './fragments.js';
 import type { Handshake } from './handshake.js';
@@ -33,7 +34,7 @@ import {
 /** Why a datagram was dropped, as the name of its counter. */
 type Refusal = `datagrams_${'foreign' | 'malformed' | 'stray' | 'unauthentic' | 'repeated'}`;
 
-const forwardByNameShape = tuple(text(LIMITS.nodeNameBytes), binary(RELAYABLE_BYTES));
+const forwardByNameShape = tuple(nameShape, binary(RELAYABLE_BYTES));
 
 /** Checks each datagram, the cheapest test first, and hands what it holds to the handshake, a session or a relay's target. */
 export class Receiver {

@@ -8,7 +8,7 @@ import type { Replica } from '../record/replica.js';
 import type { Timer } from '../../base/timers.js';
 import type { Deaths } from './deaths.js';
 import type { HandOver } from './hand-over.js';
-import { MEMBERS, type LeaveReason, type MemberRow, type ViewChange } from './members.js';
+import { MEMBERS, type Laggard, type LeaveReason, type MemberRow, type ViewChange } from './members.js';
 import type { MessageOf } from './messages.js';
 
 // In L.
@@ -17,8 +17,6 @@ const LAG = 2;
 /** A member silent for this long has probably failed together with one whose eviction is due. */
 const FADING = 0.6;
 const COMPANION_WAIT = 0.25;
-
-type Laggards = () => Iterable<readonly [name: string, sinceMs: number]>;
 
 /** What the coordinator knows against one incarnation. */
 interface Case {
@@ -38,7 +36,7 @@ interface Case {
  * The member's own word or a proof of its death leads straight to the view.
  */
 export class Evictions {
-  readonly laggards: Laggards[] = [];
+  readonly laggards: (() => Iterable<Laggard>)[] = [];
   readonly #cases = new Map<number, Case>();
   #dueSinceMs = Infinity;
   readonly #timer: Timer;

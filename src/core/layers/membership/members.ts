@@ -90,3 +90,6 @@ export function memberEndpoints(tables: Tables): Set<string> {
   const rows = [...tables.rows(MEMBERS).values()];
   return new Set(rows.flatMap(({ ip, addresses }) => [firstEndpoint(ip, addresses), ...addresses]));
 }
+
+/** A member whose engine keeps others waiting. */
+export type Laggard = readonly [name: string, sinceMs: number];

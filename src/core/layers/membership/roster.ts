@@ -13,7 +13,15 @@ import { Admissions, type Bar } from './admissions.js';
 import type { Deaths } from './deaths.js';
 import { Evictions } from './evictions.js';
 import type { HandOver } from './hand-over.js';
-import { DEPARTED, MEMBERS, VIEW_CHANGE, VIEW_NUMBER, type LeaveReason, type MemberRow } from './members.js';
+import {
+  DEPARTED,
+  MEMBERS,
+  VIEW_CHANGE,
+  VIEW_NUMBER,
+  type Laggard,
+  type LeaveReason,
+  type MemberRow,
+} from './members.js';
 import type { MembershipMessage, MessageOf } from './messages.js';
 
 /** The coordinator's side of membership: it turns admissions and evictions into views. */
@@ -67,7 +75,7 @@ export class Roster {
     this.admissions.bars.push(bar);
   }
 
-  addLaggards(laggards: () => Iterable<readonly [name: string, sinceMs: number]>): void {
+  addLaggards(laggards: () => Iterable<Laggard>): void {
     this.evictions.laggards.push(laggards);
   }
 

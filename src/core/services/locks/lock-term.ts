@@ -1,6 +1,12 @@
 import { FENCES } from '../admin/fences.js';
 import type { Cluster } from '../../layers/cluster.js';
-import { MEMBERS, VIEW_CHANGE, type MemberRow, type ViewChange } from '../../layers/membership/members.js';
+import {
+  MEMBERS,
+  VIEW_CHANGE,
+  type Laggard,
+  type MemberRow,
+  type ViewChange,
+} from '../../layers/membership/members.js';
 import type { Channel, Peer } from '../../layers/link/router.js';
 import { FLOOR, SOLE, TOKEN_CEILING } from '../../layers/record/system-tables.js';
 import { noticesOf, writesTo, type Entry } from '../../layers/record/entry.js';
@@ -135,7 +141,7 @@ export class LockTerm {
     this.flushing.soon();
   }
 
-  *laggards(): Generator<readonly [name: string, sinceMs: number]> {
+  *laggards(): Generator<Laggard> {
     // What is held back for want of tokens is the master's own delay.
     if (!this.tokens.covered) return;
     for (const [incarnation, owner] of this.#owners) {

@@ -1,6 +1,7 @@
 import type { Timer } from '../../base/timers.js';
 import type { Cluster } from '../../layers/cluster.js';
 import type { Channel, Peer } from '../../layers/link/router.js';
+import type { Laggard } from '../../layers/membership/members.js';
 import type { Entry } from '../../layers/record/entry.js';
 import type { Directory } from '../masters/directory.js';
 import type { Master } from '../masters/serve.js';
@@ -75,7 +76,7 @@ export class ServedTerms implements Master {
     return this.directory.shared || [...this.#terms.values()].some((term) => term.mayBeWriting(incarnation));
   }
 
-  *laggards(): Generator<readonly [name: string, sinceMs: number]> {
+  *laggards(): Generator<Laggard> {
     for (const term of this.#terms.values()) yield* term.laggards();
   }
 

@@ -1,7 +1,7 @@
 import type { BootId } from '../../base/io.js';
 import type { Cluster } from '../../layers/cluster.js';
 import type { Peer } from '../../layers/link/router.js';
-import { MEMBERS, type MemberRow } from '../../layers/membership/members.js';
+import { MEMBERS, type Laggard, type MemberRow } from '../../layers/membership/members.js';
 import type { Trouble } from './messages.js';
 
 // In L.
@@ -82,7 +82,7 @@ export class Fitness {
   }
 
   /** Members that keep a master waiting, and that the coordinator could not serve either. */
-  *laggards(): Generator<readonly [name: string, sinceMs: number]> {
+  *laggards(): Generator<Laggard> {
     for (const { against } of this.#complaints.values()) {
       for (const { name, incarnation } of this.#members()) {
         const complaint = against.get(incarnation);

@@ -1,7 +1,7 @@
 // This service decides which voter masters which buckets of lock names; the lock service does the mastering. Start
 // here; terms.ts is what the record holds, appointments.ts is the coordinator's side, and setting.ts is the option.
 import type { Cluster } from '../../layers/cluster.js';
-import { MEMBERS } from '../../layers/membership/members.js';
+import { MEMBERS, type Laggard } from '../../layers/membership/members.js';
 import { Appointments, type Appointer } from './appointments.js';
 import type { Directory } from './directory.js';
 import { troubleShape, type Trouble } from './messages.js';
@@ -15,7 +15,7 @@ const NAMED = 32;
 /** This node as a master. */
 export interface Master {
   /** The members that it waits for, with the time since when. */
-  laggards(): Iterable<readonly [name: string, sinceMs: number]>;
+  laggards(): Iterable<Laggard>;
   /** The numbers of its terms that cannot go on. */
   brokenTerms(): number[];
 }

@@ -1,4 +1,5 @@
 // The sums of masking quorums. Each voter counts once, whatever its votes: a heavy liar is still one liar.
+import { isSameBytes } from '../../base/bytes.js';
 import { compareRanks, type Rank } from '../../layers/record/entry.js';
 
 export type Proposal = readonly [rank: Rank, value: Uint8Array];
@@ -40,6 +41,5 @@ export function choose(proposals: readonly Proposal[], maskFaults: number): Uint
 }
 
 function isSameValue(one: Uint8Array | null, other: Uint8Array | null): boolean {
-  if (!one || !other) return one === other;
-  return one.length === other.length && one.every((byte, at) => byte === other[at]);
+  return one && other ? isSameBytes(one, other) : one === other;
 }
