@@ -9,6 +9,7 @@ import type { Cipher, Datagram, EngineConfig, Envelope, Fenced, Output, ProcessI
 import type { StoreAnswer } from './base/arbiter-store.js';
 import type { Position } from './layers/arbiter/rollback.js';
 import { invariant, Kernel } from './base/kernel.js';
+import { LIMITS } from './base/limits.js';
 import { hearingViewOf } from './layers/hearing-view.js';
 import { inspectionOf } from './layers/inspection.js';
 import { Layers } from './layers/layers.js';
@@ -26,9 +27,6 @@ import { serveReplicated } from './services/replicated/serve.js';
 import { serveStates } from './services/states/serve.js';
 import { serveStore } from './services/store/serve.js';
 import { serveVoters } from './layers/voters/serve.js';
-
-/** Work that is still left after this many rounds of one step waits for the next, so that heartbeats go out between. */
-const ROUNDS_PER_STEP = 200;
 
 export interface World {
   readonly random: Random;
@@ -182,7 +180,7 @@ export class Engine {
     const { timers } = this.#kernel;
     this.#setTime(time);
     let busy = true;
-    for (let round = 0; busy && round < ROUNDS_PER_STEP; round++) {
+    for (let round = 0; busy && round < LIMITS.roundsPerStep; round++) {
       departure.advance();
       const delivered = router.deliverLocal();
       busy = timers.runDue(this.#kernel.nowMs) || delivered;

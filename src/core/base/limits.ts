@@ -23,9 +23,13 @@ export const LIMITS = {
   /** How long a warning that does not recur stays in `status()`. */
   warningLifeMs: 60_000,
   currentWarnings: 16,
+  /** Of the nodes or seeds that a founding or a recovery waits for. */
+  namesPerSentence: 10,
 
   /** The engine takes this much of the application's commands in one turn, so that heartbeats go out between. */
   crossingPieceBytes: 256 * KIB,
+  /** Work that is still left after this many rounds of one step waits for the next, for the same reason. */
+  roundsPerStep: 200,
 
   // Link
   datagramBytes: 1232,
@@ -74,6 +78,8 @@ export const LIMITS = {
   members: 4096,
   /** Former members that the record remembers. Every joining node is sent them. */
   departedNames: 256,
+  /** In a voter's report of the unheard or the revoked, so that it fits a datagram. */
+  membersPerReport: 48,
   processIdBytes: 96,
   /** Connections of those that wait for this process to end. Further ones learn of that by silence. */
   processWatchers: 256,
@@ -191,6 +197,10 @@ export const LOCK_LIMITS = {
   backlogBytes: 512 * 1024,
   /** The same for the next slice of a report. It is about what a stream has in flight. */
   reportBacklogBytes: 64 * 1024,
+  /** The same for a member's goodbye, which does not wait for room, short of breaking the stream. */
+  partingBacklogBytes: 8 * MIB,
+  /** Of each kind of trouble that a master reports, so that the report fits a datagram. */
+  troubledMembers: 32,
   /** Messages of one peer that wait for this node's record to catch up. With more, the session ends. */
   earlyMessages: 4096,
   /** How many claims one step of the engine reports, recovers or clears away. */
@@ -215,6 +225,8 @@ export const SERVICE_LIMITS = {
   readsInFlight: 256,
   listingsInFlight: 8,
   pageBytes: 256 * KIB,
+  /** How much one step of the engine may scan and send for readers, before heartbeats get their turn. */
+  readStepBytes: 2 * MIB,
   watches: 4096,
   watchBufferBytes: 4 * MIB,
 

@@ -1,5 +1,6 @@
 import type { BootId } from '../../base/io.js';
 import type { Kernel } from '../../base/kernel.js';
+import { LIMITS } from '../../base/limits.js';
 import type { Channel } from '../link/router.js';
 import type { Hearing } from '../partition/hearing.js';
 import type { Neighbor } from '../partition/neighbor.js';
@@ -93,7 +94,7 @@ export class Recovery {
       }
       const askedAtMs = Math.min(...[...this.#calls].map((call) => call.askedAtMs));
       if (awaited.length > 0)
-        this.hindrance = `The recovery waits for an answer from ${awaited.slice(0, 10).join(', ')}.`;
+        this.hindrance = `The recovery waits for an answer from ${awaited.slice(0, LIMITS.namesPerSentence).join(', ')}.`;
       else if (kernel.nowMs - Math.max(askedAtMs, grewAtMs) >= ROLL_CALL * kernel.leaseMs) this.#decide(survivors);
     }
     if (this.isCalled) this.survey.ask((boot) => this.#questionFor(boot));
@@ -185,7 +186,8 @@ export class Recovery {
     const pledgers = survivors.filter((other) => other.reports && (other === founder || other.name !== founder.name));
     const order = orderToFound(attempt, founder, pledgers);
     const slow = pledgers.filter((other) => !other.synced).map(({ name }) => name);
-    if (slow.length > 0) this.hindrance = `The recovery waits for the disk of ${slow.slice(0, 10).join(', ')}.`;
+    if (slow.length > 0)
+      this.hindrance = `The recovery waits for the disk of ${slow.slice(0, LIMITS.namesPerSentence).join(', ')}.`;
     if (order) this.#leading.ordered = this.channel.send(founder.boot, order);
     if (this.#leading.ordered) this.survey.newRound();
   }

@@ -1,5 +1,6 @@
 import { hashText } from '../../base/hash.js';
 import type { Kernel } from '../../base/kernel.js';
+import { LIMITS } from '../../base/limits.js';
 import type { Link } from '../link/link.js';
 import type { Hearing } from '../partition/hearing.js';
 import type { Neighbor } from '../partition/neighbor.js';
@@ -102,7 +103,9 @@ export class SeededFormation {
 
   #describe(silent: readonly string[]): string {
     const { link } = this.layers;
-    const named = silent.slice(0, 10).map((endpoint) => [endpoint, link.troubleAt(endpoint) ?? []].flat().join(': '));
+    const named = silent
+      .slice(0, LIMITS.namesPerSentence)
+      .map((endpoint) => [endpoint, link.troubleAt(endpoint) ?? []].flat().join(': '));
     return (
       `This node has found no cluster, and founds none while a seed is silent: ${named.join('; ')}. Check that they run, ` +
       'that UDP reaches them both ways, and that they have the same secret and cluster name.'
@@ -124,7 +127,7 @@ export class SeededFormation {
       .map(({ name }) => name);
     if (dissenters.length > 0) {
       return {
-        hindrance: `No cluster is founded until ${dissenters.slice(0, 10).join(', ')} can reach the same seeds as this node.`,
+        hindrance: `No cluster is founded until ${dissenters.slice(0, LIMITS.namesPerSentence).join(', ')} can reach the same seeds as this node.`,
       };
     }
     if (pledgers.length < this.expect || !pledgers.includes(self))

@@ -1,4 +1,5 @@
 import type { Kernel } from '../../base/kernel.js';
+import { LIMITS } from '../../base/limits.js';
 import type { Hearing } from '../partition/hearing.js';
 import { ANSWER, type Grant } from '../partition/heartbeat.js';
 import type { Heartbeats } from '../partition/heartbeats.js';
@@ -10,9 +11,6 @@ import type { Replica } from '../record/replica.js';
 import type { Timer } from '../../base/timers.js';
 import { MEMBERS, type MemberRow } from './members.js';
 import type { MembershipMessage } from './messages.js';
-
-/** So that a report fits a datagram. */
-const REPORT_ITEMS = 48;
 
 interface Account {
   row: MemberRow;
@@ -120,5 +118,6 @@ export class Grantor {
 }
 
 function* inGroups<Item>(items: readonly Item[]): Generator<Item[]> {
-  for (let at = 0; at < items.length; at += REPORT_ITEMS) yield items.slice(at, at + REPORT_ITEMS);
+  for (let at = 0; at < items.length; at += LIMITS.membersPerReport)
+    yield items.slice(at, at + LIMITS.membersPerReport);
 }

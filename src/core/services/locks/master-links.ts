@@ -10,9 +10,6 @@ import { bucketOf } from './buckets.js';
 import { MasterLink, type Linked } from './master-link.js';
 import { FINISHED, PARTING, type MasterOp, type LockMessage } from './wire.js';
 
-/** The goodbye does not wait for room in the stream, short of breaking it. */
-const PARTING_BACKLOG_BYTES = 16 * LOCK_LIMITS.backlogBytes;
-
 /** One incarnation's links to the masters of its claims. */
 export class MasterLinks {
   readonly answers: Answers;
@@ -87,7 +84,7 @@ export class MasterLinks {
     const { contact } = this.cluster.member;
     if (finished && contact && this.directory.shared)
       this.channel.send(contact.boot, [FINISHED, this.agent.incarnation]);
-    for (const link of this.#links) link.endWith([PARTING, finished], PARTING_BACKLOG_BYTES);
+    for (const link of this.#links) link.endWith([PARTING, finished], LOCK_LIMITS.partingBacklogBytes);
   }
 
   #find(boot: number, number: number): MasterLink | undefined {

@@ -1,5 +1,6 @@
 // This service decides which voter masters which buckets of lock names; the lock service does the mastering. Start
 // here; terms.ts is what the record holds, appointments.ts is the coordinator's side, and setting.ts is the option.
+import { LOCK_LIMITS } from '../../base/limits.js';
 import type { Cluster } from '../../layers/cluster.js';
 import { MEMBERS, type Laggard } from '../../layers/membership/members.js';
 import { Appointments, type Appointer } from './appointments.js';
@@ -9,8 +10,6 @@ import { keepSetting, mastersWanted } from './setting.js';
 
 /** In L: how long a member keeps a master waiting before the coordinator is told. */
 const LAG = 1;
-/** Of each kind of trouble, so that a report fits a datagram. */
-const NAMED = 32;
 
 /** This node as a master. */
 export interface Master {
@@ -46,7 +45,8 @@ function troubleOf({ kernel, record, hearing, router, coordinator }: Cluster, ma
   const late = new Set<string>();
   for (const [name, sinceMs] of master.laggards()) if (kernel.nowMs - sinceMs >= LAG * kernel.leaseMs) late.add(name);
   const members = [...record.tables.rows(MEMBERS).values()].filter(({ revoked }) => revoked === null);
-  const named = (rows: typeof members): number[] => rows.slice(0, NAMED).map(({ incarnation }) => incarnation);
+  const named = (rows: typeof members): number[] =>
+    rows.slice(0, LOCK_LIMITS.troubledMembers).map(({ incarnation }) => incarnation);
   return {
     unheard: named(members.filter(({ boot }) => !hearing.hears(boot) || !router.isOpen(boot))),
     lagging: named(members.filter(({ name }) => late.has(name))),

@@ -9,8 +9,6 @@ import type { Page, Reply, Request, RequestOf } from './messages.js';
 import { tailShareOf } from './pace.js';
 import { changesOf, totalsOf, VALUES, type Change } from './rows.js';
 
-/** How much one step of the engine may scan and send, in bytes, before heartbeats get their turn. */
-const STEP_BYTES = 2 * 1024 * 1024;
 const SCAN_BYTES_PER_KEY = 32;
 const PAUSE_MS = 1;
 /** The share of the tail after which quiet watches are told the position, so that a new coordinator can serve them. */
@@ -118,10 +116,14 @@ export class Reader {
     if (this.isHeld()) return;
     if (kernel.nowMs > this.#stepAtMs) [this.#stepAtMs, this.#stepBytes] = [kernel.nowMs, 0];
     for (const client of [...this.#busy]) {
-      if (this.#stepBytes >= STEP_BYTES) break;
+      if (this.#stepBytes >= SERVICE_LIMITS.readStepBytes) break;
       this.#busy.delete(client);
       for (const id of client.due) {
-        if (this.#stepBytes >= STEP_BYTES || router.backlogBytes(client.boot) > SERVICE_LIMITS.bulkBacklogBytes) break;
+        if (
+          this.#stepBytes >= SERVICE_LIMITS.readStepBytes ||
+          router.backlogBytes(client.boot) > SERVICE_LIMITS.bulkBacklogBytes
+        )
+          break;
         client.due.delete(id);
         const read = client.reads.get(id);
         client.reads.delete(id);
