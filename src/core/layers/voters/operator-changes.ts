@@ -47,7 +47,11 @@ export class OperatorChanges {
     this.onCancel(from, id);
     const order = { from, id, goal, begun: again };
     if (this.#queue.length < LIMITS.voterOrders) this.#queue.push(order);
-    else this.#tell(order, { code: 'TRY_AGAIN', reason: 'Too many changes to the voters are waiting.' });
+    else
+      this.#tell(order, {
+        code: 'TRY_AGAIN',
+        reason: 'Too many changes to the voters are waiting. Try again when they are done.',
+      });
     this.layers.proposer.wake();
   }
 
@@ -73,7 +77,8 @@ export class OperatorChanges {
     const voter = voters.find(({ name }) => name === goal.name);
     if (goal.type === 'remove') {
       if (!voter) return begun ? null : { code: 'NOT_EXIST', reason: `${goal.name} is not a voter.` };
-      if (voters.length === 1) return { code: 'BAD_OPERATION', reason: `${goal.name} is the last voter.` };
+      if (voters.length === 1)
+        return { code: 'BAD_OPERATION', reason: `${goal.name} is the last voter. Add another first.` };
       return this.#checkQuorum(
         voters.filter((other) => other !== voter),
         `Without ${goal.name}`,
@@ -87,9 +92,16 @@ export class OperatorChanges {
     const tenant = voters.find(
       (other) => other !== voter && other.addresses.some((known) => goal.addresses.includes(known)),
     );
-    if (tenant) return { code: 'EXIST', reason: `The voter ${tenant.name} has that address.` };
+    if (tenant)
+      return {
+        code: 'EXIST',
+        reason: `The voter ${tenant.name} has that address. Give another, or remove that voter first.`,
+      };
     if (!voter && voters.length >= LIMITS.voters) {
-      return { code: 'BAD_OPERATION', reason: `A cluster has at most ${String(LIMITS.voters)} voters.` };
+      return {
+        code: 'BAD_OPERATION',
+        reason: `A cluster has at most ${String(LIMITS.voters)} voters. Remove one first.`,
+      };
     }
     const stateId = voter?.stateId ?? this.#stateIdOf(goal.name);
     if (stateId === undefined) return undefined;
