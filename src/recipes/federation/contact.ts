@@ -70,9 +70,10 @@ export class Contact extends EventEmitter<ContactEvents> {
     return this.session.isMember ? this.spell?.rows : undefined;
   }
 
-  /** Why the cluster is not in the parent. */
-  get reason(): string {
-    return this.session.isMember ? this.#reason : `${this.node.name} is not a member of it.`;
+  /** Says that the cluster is not in the parent, and why. */
+  get whyOut(): string {
+    const reason = this.session.isMember ? this.#reason : `${this.node.name} is not a member of it.`;
+    return `Cluster ${quote(this.level.name)} is not in its parent. ${reason}`;
   }
 
   drawId(): string {
@@ -86,8 +87,7 @@ export class Contact extends EventEmitter<ContactEvents> {
 
   outError(): ClusterError {
     if (this.session.closing) return this.session.closedError();
-    const message = `Cluster ${quote(this.level.name)} is not in its parent. ${this.reason} Wait for the federation's ready().`;
-    return new ClusterError('NOT_MEMBER', message);
+    return new ClusterError('NOT_MEMBER', `${this.whyOut} Wait for the federation's ready().`);
   }
 
   /** A wait that also ends when this member leaves the federation, and whose timeout says why the cluster is out. `begin` must not throw. */
@@ -112,8 +112,7 @@ export class Contact extends EventEmitter<ContactEvents> {
         ignoreLeaving();
         wait.abandon(error);
         if (this.rows || error === options?.signal?.reason || !hasCode(error, 'TIMEOUT')) return undefined;
-        const why = `Cluster ${quote(this.level.name)} is not in its parent. ${this.reason}`;
-        return new ClusterError('TIMEOUT', `${(error as Error).message} ${why}`);
+        return new ClusterError('TIMEOUT', `${(error as Error).message} ${this.whyOut}`);
       };
       return { unmet: wait.unmet, abandon };
     };

@@ -50,7 +50,7 @@ export class Delegate {
       if (this.#isFinal) await pause(node, Infinity, signal);
     } catch (error) {
       if (signal.aborted) return;
-      this.#complain(`Its node in the parent did not start: ${(error as Error).message}`, error);
+      this.#reportOut(`Its node in the parent did not start: ${(error as Error).message}`, error);
       await pause(node, level.settings.failureTimeoutMs, signal);
     } finally {
       lifetime.abort();
@@ -63,13 +63,13 @@ export class Delegate {
     const serving = within(term);
     parent.unref();
     parent.on('close', (cause) => {
-      if (cause) this.#complain(`Its node in the parent has stopped: ${cause.message}`, cause);
+      if (cause) this.#reportOut(`Its node in the parent has stopped: ${cause.message}`, cause);
       serving.abort();
     });
     parent.on('joined', () => {
       if (sessionIn(parent).generation !== session.generation) return;
       this.#isFinal = true;
-      this.#complain(
+      this.#reportOut(
         "The option parent leads to this cluster itself. Give the parent a name of its own, as in cluster: 'all'.",
       );
       serving.abort();
@@ -128,7 +128,7 @@ export class Delegate {
       );
       if (signal.aborted) return;
       if (!isOverdue) continue;
-      this.#complain(this.#uplink?.reason() ?? this.#reason);
+      this.#reportOut(this.#uplink?.reason() ?? this.#reason);
       const hasOthers = (this.contact.node.view?.members.length ?? 0) > 1;
       if (!parent.isMember && (isStandby || (session.config.satellite && hasOthers))) return;
     }
@@ -193,7 +193,7 @@ export class Delegate {
   }
 
   /** Tells the operator and the members why the cluster is out. */
-  #complain(reason: string, cause?: unknown): void {
+  #reportOut(reason: string, cause?: unknown): void {
     this.#reason = reason;
     this.#warn(reason, cause);
     this.#sayWhyOut();

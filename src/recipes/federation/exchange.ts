@@ -48,14 +48,14 @@ export class Exchange {
   }
 
   /** An older delegate that has another level above, or none. It takes its locks elsewhere, so this one must take none. */
-  get dissenter(): string | undefined {
+  get mismatchedDelegate(): string | undefined {
     const at = this.#delegates.findIndex(({ name }) => name === this.parent.name);
     const own = this.#delegates[at]?.meta[DELEGATE_LABEL];
     return this.#delegates.slice(0, at).find(({ meta }) => meta[DELEGATE_LABEL] !== own)?.name;
   }
 
   get isIn(): boolean {
-    return this.#rows.has(this.parent.name) && this.dissenter === undefined;
+    return this.#rows.has(this.parent.name) && this.mismatchedDelegate === undefined;
   }
 
   /** While two delegates of one cluster overlap, the later one's row counts. */

@@ -38,10 +38,10 @@ export function federate(node: ClusterNode, options: FederateOptions): Federatio
   const { federations } = loansOf(session);
   if (federations.has(level.key))
     throw invalid(`This node is in that federation already, as ${quote(level.name)}. Use it, or leave() it first.`);
-  return new Membership(node, level, federations.add(level.key));
+  return new FederationMember(node, level, federations.add(level.key));
 }
 
-class Membership extends EventEmitter<{ change: [] }> implements Federation {
+class FederationMember extends EventEmitter<{ change: [] }> implements Federation {
   readonly locks: Federation['locks'];
   readonly #participant: Participant;
   readonly #contact: Contact;

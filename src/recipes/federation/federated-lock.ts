@@ -17,7 +17,7 @@ import type { Extent, Grant, LockRequest, ToDelegate, ToMember } from './protoco
 export const LEASE_ENDED = "its cluster's delegate has failed, has left, or is out of touch";
 
 /** What a lock needs of the member that has asked for it. */
-export interface Tenancy {
+export interface LockContext {
   readonly session: Session;
   readonly id: string;
   /** The member's own, and that of its lease from the delegate. */
@@ -39,7 +39,7 @@ export class FederatedLock implements Lock, Hold {
   readonly name: string;
   /** Its children, and the requests for them. */
   readonly dependents = new Set<Dependent>();
-  readonly #tenancy: Tenancy;
+  readonly #context: LockContext;
   readonly #controller = new AbortController();
   #extent: Extent;
   #grant: Grant;
@@ -50,9 +50,9 @@ export class FederatedLock implements Lock, Hold {
   #closed: Promise<void> | undefined;
   #lostBecause: string | undefined;
 
-  constructor(tenancy: Tenancy, { name, extent }: LockRequest, grant: Grant) {
+  constructor(context: LockContext, { name, extent }: LockRequest, grant: Grant) {
     this.name = name;
-    this.#tenancy = tenancy;
+    this.#context = context;
     this.#extent = extent;
     this.#grant = grant;
   }
@@ -119,15 +119,15 @@ export class FederatedLock implements Lock, Hold {
   }
 
   get session(): Session {
-    return this.#tenancy.session;
+    return this.#context.session;
   }
 
   get id(): string {
-    return this.#tenancy.id;
+    return this.#context.id;
   }
 
   get deadlines(): readonly Deadline[] {
-    return this.#tenancy.deadlines;
+    return this.#context.deadlines;
   }
 
   get grant(): Grant {
@@ -155,7 +155,7 @@ export class FederatedLock implements Lock, Hold {
       this.#newValue = null;
     }
     this.#extent = extent;
-    this.#tenancy.send({ type: 'lower', id: this.id, ticket: ++this.#ticket, extent, value });
+    this.#context.send({ type: 'lower', id: this.id, ticket: ++this.#ticket, extent, value });
   }
 
   finish(value: Uint8Array | null): Promise<void> {
@@ -179,7 +179,7 @@ export class FederatedLock implements Lock, Hold {
     if (!this.held) return;
     // In a later turn, so that the caller has the lock in hand before it is asked to give it up.
     if (message.type === 'blocking')
-      return this.session.platform.nextTurn(() => this.held && this.#tenancy.onBlocking(message.mode));
+      return this.session.platform.nextTurn(() => this.held && this.#context.onBlocking(message.mode));
     if (this.#conversion?.ticket !== message.ticket) return;
     const { extent, waiter } = this.#conversion;
     this.#conversion = undefined;
@@ -202,7 +202,7 @@ export class FederatedLock implements Lock, Hold {
       } else {
         const ticket = ++this.#ticket;
         this.#conversion = { ticket, extent, waiter };
-        this.#tenancy.send({ type: 'raise', id: this.id, ticket, extent: span(this.#extent, extent) });
+        this.#context.send({ type: 'raise', id: this.id, ticket, extent: span(this.#extent, extent) });
       }
       const abandon = (): undefined => {
         this.#conversion = undefined;
@@ -223,7 +223,7 @@ export class FederatedLock implements Lock, Hold {
     this.#closed = new Promise((resolve) => (close = resolve));
     this.#lostBecause = lostBecause;
     for (const dependent of this.dependents) dependent.lose(`its parent ${quote(this.name)} has ended`);
-    close(this.#tenancy.close(last));
+    close(this.#context.close(last));
     this.#conversion?.waiter.reject(this.lostError());
     this.#conversion = undefined;
     if (lostBecause !== undefined) this.#controller.abort(this.lostError());

@@ -15,6 +15,7 @@ import { loansOf } from './loans.js';
 import type { LockRequest, ToDelegate, ToMember } from './protocol.js';
 
 type Outcome = FederatedLock | undefined;
+type AboutLock = Exclude<ToMember, { type: 'in' | 'out' | 'changes' | 'parcel' | 'published' }>;
 
 export interface RequestOptions extends Pick<HoldOptions, 'parent' | 'onBlocking'> {
   readonly wait: WaitOptions | undefined;
@@ -54,7 +55,9 @@ export class LockRequests {
     private readonly needsDelegate: (caller: Work) => void,
   ) {
     const { node, session, lifetime } = contact;
-    contact.on('message', (message, from) => this.#receive(message, from));
+    contact.on('message', (message, from) => {
+      if (message.type !== 'parcel' && message.type !== 'published') this.#receive(message, from);
+    });
     contact.on('spell', () => this.#onSpell());
     listen(node, ['left'], () => this.loseAll(MEMBERSHIP_ENDED), lifetime);
     const onDrain = (): void => {
@@ -121,12 +124,12 @@ export class LockRequests {
     if (!this.contact.lifetime.aborted) for (const pending of [...this.#pending]) this.#restart(pending);
   }
 
-  #receive(message: ToMember, from: string): void {
+  #receive(message: AboutLock, from: string): void {
     if (message.type === 'released') {
       this.#releases.get(message.id)?.();
       return void this.#releases.delete(message.id);
     }
-    const attempt = 'id' in message ? this.#attempts.get(message.id) : undefined;
+    const attempt = this.#attempts.get(message.id);
     if (!attempt) {
       if (message.type === 'granted') this.contact.up.send(from, { type: 'withdraw', id: message.id });
       return;
@@ -145,7 +148,6 @@ export class LockRequests {
       case 'notRaised':
       case 'blocking':
         return attempt.lock ? attempt.lock.receive(message) : void attempt.early.push(message);
-      default:
     }
   }
 

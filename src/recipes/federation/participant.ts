@@ -96,7 +96,7 @@ const joinAbove: JoinAbove = (parent, level, below) => {
     take: (request, { signal, ...options }) => locks.request(request, { ...options, wait: signal && { signal } }),
     rows: () => new Map(contact.spell?.rows),
     isIn: () => contact.spell !== undefined,
-    reason: () => `Cluster ${quote(level.name)} is not in its parent. ${contact.reason}`,
+    reason: () => contact.whyOut,
     follow(listener, signal) {
       contact.on('change', listener);
       signal.addEventListener('abort', () => contact.off('change', listener));

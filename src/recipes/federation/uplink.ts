@@ -26,9 +26,9 @@ export type JoinAbove = (parent: ClusterNode, level: Level, below: Subtree) => O
 
 export function openUplink(parent: ClusterNode, exchange: Exchange, above: Level | undefined, join: JoinAbove): Uplink {
   const reason = (): string => {
-    const { dissenter } = exchange;
-    if (dissenter !== undefined)
-      return `Cluster ${dissenter} is in the parent with another option above. Give all clusters there the same.`;
+    const other = exchange.mismatchedDelegate;
+    if (other !== undefined)
+      return `Cluster ${other} is in the parent with another option above. Give all clusters there the same.`;
     return parent.status().reason ?? 'Its node in the parent has only just joined.';
   };
   if (!above) {
