@@ -99,6 +99,7 @@ Past any of these, \`startNode()\` rejects with \`INVALID_OPTIONS\`.
 | What | Limit | Past it |
 |-|-|-|
 | The name of a job or recipe | ${size(JOB_LIMITS.nameBytes)} | \`INVALID_ARGUMENT\` |
+| A cron pattern | ${count(JOB_LIMITS.patternLength)} characters | \`INVALID_ARGUMENT\` |
 | Shards under one name | ${count(JOB_LIMITS.shards)} | \`INVALID_ARGUMENT\` |
 | The state of a replicated object | ${size(REPLICATED_LIMITS.stateBytes)} | \`LIMIT\` |
 | An operation on a replicated object | ${size(REPLICATED_LIMITS.operationBytes)} | \`LIMIT\` |

@@ -53,7 +53,7 @@ export interface DepartureHandlers {
   completed?: (name: string) => unknown;
 }
 
-/** @public */
+/** Narrows what `watchDepartures` watches. @public */
 export interface DepartureOptions {
   /** Watch only the departures of this node itself. */
   local?: boolean;

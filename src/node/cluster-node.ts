@@ -19,6 +19,7 @@ export interface NodeEvents {
   joined: [];
   /** The membership is over, and its locks with it. Unless it is closing, the node tries to join again. */
   left: [reason: LeaveReason];
+  /** The nodes in timely contact with this one, or their stability, have changed. */
   partition: [partition: Partition];
   /** The state-change notifications of the CLM standard. */
   notification: [notification: ClmNotification];
@@ -30,9 +31,11 @@ export interface NodeEvents {
 
 /** A JSON-safe summary of where a node stands. @public */
 export interface NodeStatus {
+  /** It is 'joining' whenever it runs and is not a member, also after it has been one. */
   state: 'joining' | 'member' | 'closed';
   /** Why the node is not a member. */
   reason?: string;
+  /** Absent while this node knows of none. */
   coordinator?: string;
   /** The names of the voters that share the lock table, sorted. Absent unless there are several. */
   lockMasters?: string[];
@@ -56,7 +59,7 @@ export interface ArbiterStatus {
   trouble?: string;
 }
 
-/** @public */
+/** Whether a node asks before it leaves, and how long it waits for the answer. @public */
 export interface LeaveOptions extends WaitOptions {
   /** Asks the CLM trackers first. If one rejects, so does the call, and the node stays. The timeout and the signal bound only this. */
   validate?: boolean;
@@ -64,6 +67,7 @@ export interface LeaveOptions extends WaitOptions {
 
 /** One process's place in a cluster, as `startNode` gives it. @public */
 export interface ClusterNode extends EventEmitter<NodeEvents>, AsyncDisposable {
+  /** Only one member at a time has it. */
   readonly name: string;
   /** Where others reach it; undefined without a socket. */
   readonly address: Address | undefined;
@@ -73,15 +77,23 @@ export interface ClusterNode extends EventEmitter<NodeEvents>, AsyncDisposable {
   readonly view: View | undefined;
   /** As of the last `partition` event. */
   readonly partition: Partition;
+  /** Locks with modes, ranges and fencing tokens, which last as long as the membership. */
   readonly locks: Locks;
+  /** Short, timed leases that need no membership. */
   readonly leases: Leases;
+  /** Takes nodes out and lets them in, and changes who votes. */
   readonly admin: Admin;
+  /** A small linearizable map that all members share. */
   readonly store: Store;
+  /** Values that nodes show to their partition. */
   readonly states: States;
+  /** Messages to one member or to all. */
   readonly messages: Messages;
+  /** Time that also works in a simulation. */
   readonly clock: NodeClock;
   /** Resolves once this node is a member and, if it is a voter, counts toward quorum. Wait for it in a rolling restart. */
   ready(options?: WaitOptions): Promise<void>;
+  /** Where this node stands, and why, if it is not a member. */
   status(): NodeStatus;
   /** Counters and gauges by Prometheus-style names. Counters lag by at most `failureTimeoutMs`. */
   metrics(): Record<string, number>;

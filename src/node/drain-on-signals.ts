@@ -7,7 +7,7 @@ import { shorten } from './base/quote.js';
 import { sessionOf, type Session } from './base/session.js';
 import { checkWaitOptions } from './base/waits.js';
 
-/** @public */
+/** What to do before a signal drains the node, and how long that may take. @public */
 export interface DrainOnSignalsOptions {
   /** How long to wait for `before`, and then again for the running work. Default 10 000. */
   timeoutMs?: number;

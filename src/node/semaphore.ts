@@ -57,6 +57,7 @@ export interface Semaphore {
   /** Holds the permit while `work` runs. If it was lost meanwhile, the result is dropped for a LOCK_LOST error. */
   withPermit<T>(work: (permit: Permit) => T): Promise<Awaited<T>>;
   withPermit<T>(options: PermitOptions, work: (permit: Permit) => T): Promise<Awaited<T>>;
+  /** Who holds and who awaits its permits, on all nodes. */
   query(options?: WaitOptions): Promise<SemaphoreSnapshot>;
 }
 

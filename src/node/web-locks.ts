@@ -22,6 +22,7 @@ export type WebLockMode = 'exclusive' | 'shared';
 
 /** The W3C's `LockOptions`. @public */
 export interface WebLockOptions {
+  /** 'exclusive' unless given. */
   mode?: WebLockMode;
   /** The callback gets null rather than wait. */
   ifAvailable?: boolean;
@@ -50,6 +51,7 @@ export interface WebLockManager {
   /** Holds the lock until the callback's result has settled. A lock that is lost meanwhile counts as stolen. */
   request<T>(name: string, callback: (lock: WebLock) => T): Promise<Awaited<T>>;
   request<T>(name: string, options: WebLockOptions, callback: (lock: WebLock | null) => T): Promise<Awaited<T>>;
+  /** The Web Locks that are held and awaited, on all nodes. */
   query(): Promise<{ held: WebLockInfo[]; pending: WebLockInfo[] }>;
 }
 

@@ -16,7 +16,7 @@ const VERDICT_PATIENCE = 10;
 const PARTY_BYTES = 2000;
 const BARRIER_BYTES = 15_000;
 
-/** @public */
+/** Whom a barrier waits for, and how long. @public */
 export interface BarrierOptions extends WaitOptions {
   /**
    * How many calls open the barrier, on however many nodes. With 'members' it takes one call on every member that runs an

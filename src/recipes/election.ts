@@ -1,5 +1,6 @@
-// Recipes are built from a node's locks, store and states, and have no part in the engine. Each file that src/index.ts
-// exports from is one recipe, and the others are shared by them. Start with this one.
+// Recipes are built from a node's locks, store, states and messages. Only `federation/` and `replicated/` also have a
+// service of their own in the engine. Each file that src/index.ts exports from is one recipe, and the others are shared
+// by them. Start with this one.
 import { EventEmitter } from 'eventemitter3';
 import type { ClusterNode } from '../node/cluster-node.js';
 import type { Lock } from '../node/locks/types.js';

@@ -4,7 +4,7 @@ import type { Member, View } from '../node/base/types.js';
 import { checkFunction, checkOptions } from './arguments.js';
 import { hash, mix } from './key-hash.js';
 
-/** @public */
+/** Narrows the members that `ownerOf` chooses from. @public */
 export interface OwnerOptions {
   /** Chooses the members that may own the key, for instance by their `meta`. It must say the same on every node. */
   among?: (member: Member) => boolean;

@@ -126,7 +126,7 @@ export class Register<State> {
       return;
     }
     if (await this.#write(next, signal)) this.#conflicts = 0;
-    else await this.#yieldTurn(view, signal);
+    else await this.#backOff(view, signal);
     this.poke();
   }
 
@@ -139,7 +139,7 @@ export class Register<State> {
   }
 
   /** Nodes that keep colliding spread out by their ids, which unlike chance replays in a simulation. */
-  async #yieldTurn(view: View, signal: AbortSignal): Promise<void> {
+  async #backOff(view: View, signal: AbortSignal): Promise<void> {
     this.#isStale = true;
     if (++this.#conflicts < 2) return;
     const nodeId = view.members.find(({ name }) => name === this.node.name)?.nodeId ?? 0;

@@ -266,6 +266,10 @@ export const JOB_LIMITS = {
   shards: 16_384,
   /** The oldest members, whose wall clocks make up the cluster's time. */
   polledClocks: 7,
+  /** Of a cron pattern, in characters. */
+  patternLength: 512,
+  /** A hundred years, so that a tick is a valid Date. */
+  longestIntervalMs: 100 * 365 * 86_400_000,
   /** Different patterns that one schedule remembers. */
   timetables: 4,
   /** Spans of time in which a schedule has run. Beyond this the closest are joined. */

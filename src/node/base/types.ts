@@ -11,6 +11,7 @@ export interface Member {
   readonly nodeId: number;
   /** Empty in a cluster of one that has no socket. */
   readonly address: Address;
+  /** The labels of its option `meta`. */
   readonly meta: Readonly<Record<string, string>>;
   /** The number of the view in which it joined. */
   readonly since: number;
@@ -20,7 +21,9 @@ export interface Member {
 
 /** The members at one point of the cluster's history. Within a generation, a number means the same on every node. @public */
 export interface View {
+  /** Rises with each view of a generation. */
   readonly number: number;
+  /** Changes when the cluster forms anew, or is recovered. */
   readonly generation: string;
   /** Oldest first. */
   readonly members: readonly Member[];

@@ -1,6 +1,6 @@
 import type { WaitOptions } from '../base/types.js';
 
-/** @public */
+/** The lease to contend for, and how long to wait for it. @public */
 export interface ContendOptions extends WaitOptions {
   /** From 1 to `failureTimeoutMs`. The holder gets nine tenths of it, counted from when it asked the voters. */
   durationMs: number;

@@ -5,7 +5,7 @@ const GROWTH_PER_MISS = 4;
 
 /**
  * How many names the cache keeps. A name that is used once is only a burden there, to every table that has it and to a
- * new coordinator, so the cache starts small and grows when a name that it gave up is asked for again.
+ * new master, so the cache starts small and grows when a name that it gave up is asked for again.
  */
 export class CacheSize {
   names: number = LOCK_LIMITS.firstCachedLocks;

@@ -20,7 +20,7 @@ interface Line {
 }
 
 /**
- * The coordinator cannot decide a try or place a steal before it has asked who merely caches the name, and would serve
+ * A master cannot decide a try or place a steal before it has asked who merely caches the name, and would serve
  * later calls meanwhile. So this keeps a node's later calls on that name back until then. Other names do not wait, or
  * one silent node would stop them all.
  */
@@ -46,7 +46,7 @@ export class CallOrder {
   resume(key: string): void {
     const line = this.#lines.get(key);
     if (!line || --line.undecided > 0) return;
-    // Tries in one mode go in one batch, in which the coordinator keeps their order.
+    // Tries in one mode go in one batch, in which the master keeps their order.
     for (let call = line.first; call; call = line.first) {
       if (line.undecided > 0 && !goesBeside(call.effect, line.mode, true)) return;
       line.first = call.next;

@@ -34,7 +34,7 @@ export interface Pending {
   claim: Claim | undefined;
 }
 
-/** What one incarnation has asked the coordinator for. Once granted it serves one lock after another, until it is given up. */
+/** What one incarnation has asked a master for. Once granted it serves one lock after another, until it is given up. */
 export class Claim {
   pending: Pending | undefined = undefined;
   /** Unset while it is awaited or cached. */

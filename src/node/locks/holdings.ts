@@ -129,7 +129,7 @@ export class Holdings {
     this.order.run(key, undefined, () => this.batcher.add(op));
   }
 
-  /** Asks the coordinator who is in the claim's way, which is then in `claim.blocked`. */
+  /** Asks the name's master who is in the claim's way, which is then in `claim.blocked`. */
   explain({ key, id }: Claim, mode: Mode): void {
     this.order.run(key, { releases: NULL }, () => this.batcher.add([EXPLAIN, id, mode]));
   }

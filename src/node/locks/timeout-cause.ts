@@ -7,7 +7,7 @@ import type { WaitOptions } from '../base/types.js';
 import { permitsOf, type Claim, type Request } from './claim.js';
 import type { HeldLock } from './held-lock.js';
 
-/** In L: how long before a timeout the coordinator is asked for the last time. */
+/** In L: how long before a timeout the name's master is asked for the last time. */
 const LEAD = 0.1;
 
 /** A request or a conversion that waits. */

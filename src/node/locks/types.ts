@@ -75,6 +75,7 @@ export interface Locks {
 /** One grant of a lock. @public */
 export interface Lock extends AsyncDisposable {
   readonly name: string;
+  /** As granted, or as last converted. */
   readonly mode: LockMode;
   /** Undefined while it covers the whole name. */
   readonly range?: LockRange | undefined;

@@ -1,6 +1,6 @@
 import type { WaitOptions } from '../base/types.js';
 
-/** @public */
+/** How a broadcast is ordered, and how long to wait for its arrival. @public */
 export interface BroadcastOptions extends WaitOptions {
   /** Puts the message in the one order in which all members see views and other ordered messages. */
   ordered?: boolean;

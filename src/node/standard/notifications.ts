@@ -30,7 +30,7 @@ import { nodeDn } from './names.js';
 import { nanosecondsOf } from './records.js';
 import type { SaNameT, SaNtfIdentifierT, SaTimeT } from './types.js';
 
-/** @public */
+/** Says which service sent a notification, and of what kind it is. @public */
 export interface SaNtfClassIdT {
   vendorId: typeof SA_NTF_VENDOR_ID_SAF;
   majorId: typeof SA_SVC_CLM;
@@ -52,7 +52,7 @@ export type SaNtfStateChangeT =
       newState: SaClmAdminStateT;
     };
 
-/** @public */
+/** An item of a notification's `additionalInfo`. @public */
 export interface SaNtfAdditionalInfoT {
   infoId: SaClmAdditionalInfoIdT_4;
   infoType: typeof SA_NTF_VALUE_LDAP_NAME;

@@ -29,7 +29,7 @@ export interface SaVersionT {
   minorVersion: number;
 }
 
-/** @public */
+/** A node's IP address. @public */
 export interface SaClmNodeAddressT {
   family: SaClmNodeAddressFamilyT;
   /** Of `value`, in bytes. */
@@ -95,7 +95,7 @@ export type SaClmClusterNodeGetCallbackT_4 = (
   error: SaAisErrorT,
 ) => void;
 
-/** @public */
+/** A handle's callbacks, which run only in `saClmDispatch`. @public */
 export interface SaClmCallbacksT_4 {
   saClmClusterNodeGetCallback?: SaClmClusterNodeGetCallbackT_4 | null | undefined;
   saClmClusterTrackCallback?: SaClmClusterTrackCallbackT_4 | null | undefined;

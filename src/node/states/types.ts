@@ -6,7 +6,7 @@ export interface StateValue {
   time: number;
 }
 
-/** @public */
+/** One value that this node shows under a state's name. @public */
 export interface StateProvider {
   /** Observers may skip a value that is replaced at once, but they always get the last. */
   set(value: unknown): void;

@@ -14,7 +14,7 @@ export interface StoreChange extends Entry {
   deleted?: true;
 }
 
-/** @public */
+/** The conditions of a deletion, and how long to wait for it. @public */
 export interface DeleteOptions extends WaitOptions {
   /** Writes only if the key has this version. Zero stands for an absent key. */
   ifVersion?: number;
@@ -22,13 +22,13 @@ export interface DeleteOptions extends WaitOptions {
   lock?: Lock;
 }
 
-/** @public */
+/** The conditions of a write, and how long its key lasts. @public */
 export interface SetOptions extends DeleteOptions {
   /** Deletes the key when this node's membership ends, unless it has been written again since. */
   ephemeral?: boolean;
 }
 
-/** @public */
+/** Ends a watch from outside its loop. @public */
 export interface WatchOptions {
   /** Aborting makes the iteration throw the signal's reason. */
   signal?: AbortSignal;
@@ -40,6 +40,7 @@ export interface WatchOptions {
  * @public
  */
 export interface Store {
+  /** Undefined if the key is absent. */
   get(key: string, options?: WaitOptions): Promise<Entry | undefined>;
   /** The entries whose keys start with `prefix`, all as of one moment, sorted by key. */
   list(prefix: string, options?: WaitOptions): Promise<Entry[]>;

@@ -49,7 +49,7 @@ export class Watch implements AsyncIterableIterator<StoreChange> {
     if (!this.#started && !this.#ended) this.#start();
     return new Promise((resolve) => {
       this.#takers.push(resolve);
-      this.#hand();
+      this.#serveTakers();
     });
   }
 
@@ -67,7 +67,7 @@ export class Watch implements AsyncIterableIterator<StoreChange> {
     this.#versions = new Map();
     this.running.delete(this);
     this.#ignoreSignal?.();
-    this.#hand();
+    this.#serveTakers();
   }
 
   readonly #onAbort = (): void => this.end({ error: this.signal?.reason });
@@ -91,7 +91,7 @@ export class Watch implements AsyncIterableIterator<StoreChange> {
     this.#ignoreSignal = this.signal && onAbort(this.signal, this.#onAbort);
   }
 
-  #hand(): void {
+  #serveTakers(): void {
     while (!this.#takers.isEmpty && (this.#ended || !this.#buffer.isEmpty)) {
       const change = this.#buffer.shift();
       if (change) this.#bufferBytes -= weightOf(change[0], change[2]);
@@ -127,7 +127,7 @@ export class Watch implements AsyncIterableIterator<StoreChange> {
         this.#bufferBytes += weightOf(key, value);
       }
     }
-    this.#hand();
+    this.#serveTakers();
   }
 
   #differences({ changes: present, version }: Page): Change[] {

@@ -1,4 +1,5 @@
 import type * as Croner from 'croner';
+import { JOB_LIMITS } from '../../core/base/limits.js';
 import { invalid } from '../../node/base/arguments.js';
 import { quote, shorten } from '../../node/base/quote.js';
 import { checkOptions, checkWhole } from '../arguments.js';
@@ -12,10 +13,6 @@ export interface Ticks {
   after(ms: number): number;
 }
 
-const PATTERN_CHARACTERS = 512;
-/** A hundred years, so that a tick is a valid Date. */
-const LONGEST_INTERVAL_MS = 100 * 365 * 86_400_000;
-
 export function ticksOf(when: unknown, timezone: unknown = 'UTC'): Ticks {
   checkZone(timezone);
   if (typeof when === 'string') return ticksOfPattern(when.trim().split(/\s+/).join(' '), timezone);
@@ -25,7 +22,8 @@ export function ticksOf(when: unknown, timezone: unknown = 'UTC'): Ticks {
   checkOptions('An interval', when, ['everyMs']);
   checkWhole(`everyMs, which is ${shorten(String(when.everyMs))},`, when.everyMs, 1);
   const everyMs = when.everyMs as number;
-  if (everyMs > LONGEST_INTERVAL_MS) throw invalid(`everyMs, which is ${everyMs}, must be at most a hundred years.`);
+  if (everyMs > JOB_LIMITS.longestIntervalMs)
+    throw invalid(`everyMs, which is ${everyMs}, must be at most a hundred years.`);
   return { when: `every ${everyMs} ms`, timezone: 'UTC', after: (ms) => (Math.floor(ms / everyMs) + 1) * everyMs };
 }
 
@@ -56,7 +54,8 @@ function checkZone(timezone: unknown): asserts timezone is string {
 
 function ticksOfPattern(pattern: string, timezone: string): Ticks {
   const refuse = (why: string): Error => invalid(`The cron pattern ${quote(pattern)} is not valid: ${why}`);
-  if (pattern.length > PATTERN_CHARACTERS) throw refuse(`it has more than ${PATTERN_CHARACTERS} characters.`);
+  if (pattern.length > JOB_LIMITS.patternLength)
+    throw refuse(`it has more than ${JOB_LIMITS.patternLength} characters.`);
   // The library would take a date for a single run.
   if (pattern.includes(':')) throw refuse("give five or six fields, such as '30 3 * * *' for half past three.");
   try {

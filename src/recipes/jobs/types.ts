@@ -12,7 +12,7 @@ export interface Run {
   readonly attempt: number;
 }
 
-/** @public */
+/** A schedule's time zone, and its rules for ticks that did not run as planned. @public */
 export interface ScheduleOptions {
   /** An IANA name. Default UTC, so that every machine agrees. */
   timezone?: string;

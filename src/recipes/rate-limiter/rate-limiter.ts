@@ -78,7 +78,7 @@ class Limiter implements RateLimiter {
   #askedCount = 0;
   #hasWaited = false;
   #isMeasuring = false;
-  #cancelNap: (() => void) | undefined;
+  #cancelTimer: (() => void) | undefined;
 
   constructor(
     private readonly node: ClusterNode,
@@ -111,7 +111,7 @@ class Limiter implements RateLimiter {
       stopObserving();
       this.#provider.withdraw();
       this.#own = { id, demand: 0, share: 0 };
-      this.#cancelNap?.();
+      this.#cancelTimer?.();
       const error = this.#closedError();
       for (let taker; (taker = this.#takers.shift());) taker.waiter.reject(error);
     });
@@ -184,7 +184,7 @@ class Limiter implements RateLimiter {
   }
 
   #serve(): void {
-    this.#cancelNap?.();
+    this.#cancelTimer?.();
     if (isClosed(this.node)) return;
     this.#fill();
     for (let taker; (taker = this.#takers.first?.item); this.#takers.shift()) {
@@ -197,7 +197,7 @@ class Limiter implements RateLimiter {
   #wakeFor(missing: number): void {
     if (this.#own.share === 0) return;
     const delayMs = Math.max(missing / (this.#own.share * this.ratePerMs), 1);
-    this.#cancelNap = sessionIn(this.node).platform.setTimer(delayMs, () => this.#serve());
+    this.#cancelTimer = sessionIn(this.node).platform.setTimer(delayMs, () => this.#serve());
   }
 
   /** Runs only while there is demand, so an idle limiter sends nothing. */

@@ -1,6 +1,6 @@
 import type { WaitOptions } from '../../node/base/types.js';
 
-/** @public */
+/** Defines a replicated object. Every node gives the same. @public */
 export interface ReplicatedOptions<State, Operation, Result> {
   /** The state of an object that does not exist yet. It may hold what a value in the store may. */
   initial: State;

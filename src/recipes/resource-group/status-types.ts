@@ -3,7 +3,7 @@
 /** A resource is pending while its `start` or `stop` runs, and 'failed' from a failure until its next start. @public */
 export type ResourceState = 'offline' | 'online-pending' | 'online' | 'offline-pending' | 'failed';
 
-/** @public */
+/** One resource of a group, as last heard. @public */
 export interface ResourceStatus {
   readonly name: string;
   readonly state: ResourceState;

@@ -19,8 +19,9 @@ export interface Resource {
   dependsOn?: readonly string[];
 }
 
-/** @public */
+/** A group's resources, and the rules by which it restarts and moves. @public */
 export interface ResourceGroupOptions {
+  /** By name. They all run on one node, each started after those that it depends on. */
   resources: Readonly<Record<string, Resource>>;
   /** Where the group goes when it must move, best first. Other nodes follow, in the order in which they offered. */
   preferredOwners?: readonly string[];
