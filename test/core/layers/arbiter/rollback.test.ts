@@ -77,26 +77,27 @@ test('a node notices although a newcomer has already carried on from the old sta
     await expectFormedAnew(sim, [newcomer, host], before, 'old');
   }));
 
+async function formAnewBesideSleeper(sim) {
+  const before = await withRecentWrites(sim);
+  const [host, other, sleeper] = before.nodes;
+  sim.machine(sleeper).pause();
+  before.failOver();
+  await expectFormedAnew(sim, [host, other], before, 'old');
+  return before.nodes;
+}
+
 test('a node that wakes after the loss has been dealt with does not end the new generation', () =>
   simulate(NONE, async (sim) => {
-    const before = await withRecentWrites(sim);
-    const [host, other, sleeper] = before.nodes;
-    sim.machine(sleeper).pause();
-    before.failOver();
-    await expectFormedAnew(sim, [host, other], before, 'old');
+    const [host, other, sleeper] = await formAnewBesideSleeper(sim);
     const lock = await host.locks.acquire('y');
     sim.machine(sleeper).resume();
-    await allSee(sim, before.nodes);
+    await allSee(sim, [host, other, sleeper]);
     expect(lock.held).toBe(true);
   }));
 
 test('a node that wakes joins a new generation of fewer entries, even if its session breaks while it fetches that', () =>
   simulate(NONE, async (sim) => {
-    const before = await withRecentWrites(sim);
-    const [host, other, sleeper] = before.nodes;
-    sim.machine(sleeper).pause();
-    before.failOver();
-    await expectFormedAnew(sim, [host, other], before, 'old');
+    const [host, other, sleeper] = await formAnewBesideSleeper(sim);
     // It hears the new arbiter before the store names that, and then greets it anew.
     const stop = interceptMessages(engineOf(sim, sleeper), ({ body, deliver }) => body.type !== 'slice' && deliver());
     sim.arbiter.delayMs = 30;
@@ -105,7 +106,7 @@ test('a node that wakes joins a new generation of fewer entries, even if its ses
     sim.arbiter.delayMs = 0.5;
     await sim.advance(L / 20);
     stop();
-    await allSee(sim, before.nodes);
+    await allSee(sim, [host, other, sleeper]);
   }));
 
 test('an emptied store gets the secret back, and the cluster begins anew', () =>
