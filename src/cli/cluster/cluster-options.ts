@@ -1,9 +1,11 @@
 // From flags, the environment and files to the options of a node. The library's own parser judges the values.
-import { InvalidArgumentError, Option, type Command } from 'commander';
+import { Option, type Command } from 'commander';
+import { joinAddress, splitAddress } from '../../core/base/address.js';
 import { isRecord } from '../../node/options/scalars.js';
-import { listOf, votersOf } from '../../node/options/text.js';
+import { votersOf } from '../../node/options/text.js';
 import { namesCluster, plainOptionsIn, readArbiter, secretIn } from '../../runtime/environment.js';
 import { readSecretFile } from '../../runtime/text-file.js';
+import { commaSeparated, repeated, wholeNumber } from '../io/flag-values.js';
 import { readJson } from '../io/json-file.js';
 
 export type ClusterOptions = Readonly<Record<string, unknown>>;
@@ -35,7 +37,6 @@ const OF_ONE_NODE = [
   'maxStallMs',
   'lockMasters',
 ];
-const LONGEST_TIMER_MS = 2 ** 31 - 1;
 
 export function addClusterFlags(program: Command): void {
   program
@@ -66,6 +67,13 @@ export function nodeOptionsOf(command: Command): ClusterOptions {
 export function visitorOptionsOf(command: Command): ClusterOptions {
   const options = merge(command, OF_ONE_NODE);
   return { ...options, satellite: !('arbiter' in options) || 'nodes' in options };
+}
+
+/** For a second node in a process whose first has the ports that the options name. */
+export function onFreePorts(options: ClusterOptions, bound: readonly string[]): ClusterOptions {
+  if (options.bind === undefined && options.advertise === undefined) return options;
+  const bind = new Set(bound.map((address) => joinAddress(splitAddress(address).host, 0)));
+  return { ...options, bind: [...bind], advertise: undefined };
 }
 
 /** Flags override the environment, which overrides the file. */
@@ -116,17 +124,4 @@ function readConfig(path: string | undefined): ClusterOptions {
   const options = path ? readJson(path, "the cluster's options") : {};
   if (isRecord(options)) return options;
   throw new Error(`${path ?? ''} must hold an object, such as { "nodes": { "a": "10.0.0.1:7400" } }.`);
-}
-
-export function repeated(value: string, earlier: readonly string[] = []): string[] {
-  return [...earlier, value];
-}
-
-export function commaSeparated(value: string, earlier: readonly string[] = []): string[] {
-  return [...earlier, ...listOf(value)];
-}
-
-export function wholeNumber(value: string): number {
-  if (/^\d+$/.test(value) && Number(value) <= LONGEST_TIMER_MS) return Number(value);
-  throw new InvalidArgumentError(`Give a whole number from 0 to ${LONGEST_TIMER_MS}, with no unit.`);
 }

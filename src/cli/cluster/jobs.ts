@@ -1,5 +1,4 @@
 // What the recipes that run work are doing, read from the store by an observer, as plain JSON.
-import type { Entry } from '../../node/store/types.js';
 import type { JobsOverview, ScheduleOverview, ShardsOverview } from '../../node/inspect/types.js';
 import type { View } from '../../node/base/types.js';
 import { ELECTIONS } from '../../recipes/election.js';
@@ -7,28 +6,23 @@ import { isGone, nameOf } from '../../recipes/incarnation-ids.js';
 import { lastRunOf, SCHEDULES, type ScheduleState } from '../../recipes/jobs/schedule-state.js';
 import { ASSIGNMENTS, ownerIn, type Assignment } from '../../recipes/shards/assignment.js';
 import { isReadable } from '../../recipes/stored-format.js';
-import type { Listings } from '../../node/inspect/listings.js';
+import { valuesUnder, type Lister } from './listing.js';
 
 /** Needs a quorum. Values that a later release has written are left out. */
-export async function jobsOf(
-  observer: { readonly listings: Listings; readonly view: View },
-  timeoutMs: number,
-): Promise<JobsOverview> {
-  const named = async (prefix: string): Promise<Entry[]> =>
-    (await observer.listings.list(prefix, timeoutMs)).map((entry) => ({
-      ...entry,
-      key: entry.key.slice(prefix.length),
-    }));
+export async function jobsOf(observer: Lister, timeoutMs: number): Promise<JobsOverview> {
+  const named = async (prefix: string): Promise<[string, unknown][]> => [
+    ...(await valuesUnder(observer, prefix, timeoutMs)),
+  ];
   const [schedules, leaders, shards] = [await named(SCHEDULES), await named(ELECTIONS), await named(ASSIGNMENTS)];
   const { view } = observer;
   return {
-    schedules: schedules.flatMap(({ key, value }) =>
-      isReadable(value) ? scheduleOf(key, value as ScheduleState, view) : [],
+    schedules: schedules.flatMap(([name, value]) =>
+      isReadable(value) ? scheduleOf(name, value as ScheduleState, view) : [],
     ),
-    leaders: leaders.flatMap(({ key, value }) =>
-      typeof value === 'string' && !isGone(value, view) ? { name: key, leader: nameOf(value) } : [],
+    leaders: leaders.flatMap(([name, value]) =>
+      typeof value === 'string' && !isGone(value, view) ? { name, leader: nameOf(value) } : [],
     ),
-    shards: shards.flatMap(({ key, value }) => (isReadable(value) ? shardsOf(key, value as Assignment, view) : [])),
+    shards: shards.flatMap(([name, value]) => (isReadable(value) ? shardsOf(name, value as Assignment, view) : [])),
   };
 }
 

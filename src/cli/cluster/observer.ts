@@ -86,6 +86,12 @@ export class Observer {
     return groupsOf(this, timeoutMs);
   }
 
+  /** `consequence` says what the lack of a quorum means for the caller. */
+  requireQuorum(consequence: string): void {
+    const { quorum, reason } = this.overview;
+    if (!quorum) throw new Error(`There is no quorum, so ${consequence}. ${reason ?? ''}`);
+  }
+
   /** Whether all voters have answered, and all is well among them. */
   get isWhole(): boolean {
     const { coordinator, links } = this.overview;

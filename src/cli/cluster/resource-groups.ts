@@ -1,9 +1,7 @@
-// Resource groups as the command and the console show and steer them.
+// Resource groups as the command and the console show them and give them orders.
 import { randomBytes } from 'node:crypto';
-import { joinAddress, splitAddress } from '../../core/base/address.js';
-import type { View, WaitOptions } from '../../node/base/types.js';
+import type { WaitOptions } from '../../node/base/types.js';
 import { quote } from '../../node/base/quote.js';
-import type { Listings } from '../../node/inspect/listings.js';
 import { controlResourceGroup } from '../../recipes/resource-group/control.js';
 import { PLACEMENTS, type Placement } from '../../recipes/resource-group/placement.js';
 import { REPORTS, type Reports } from '../../recipes/resource-group/reports.js';
@@ -13,19 +11,14 @@ import { messageOf } from '../io/terminal.js';
 import type { ClusterOptions } from './cluster-options.js';
 import { startCommandNode } from './command-node.js';
 import type { GroupOrder, GroupOverview } from './group-overview.js';
+import { valuesUnder, type Lister } from './listing.js';
 
 export const ORDER_WAIT_MS = 60_000;
 
 /** Sorted by name. Needs a quorum. Groups that a later release has written are left out. */
-export async function groupsOf(
-  observer: { readonly listings: Listings; readonly view: View },
-  timeoutMs: number,
-): Promise<GroupOverview[]> {
-  const byName = async (prefix: string): Promise<Map<string, unknown>> =>
-    new Map(
-      (await observer.listings.list(prefix, timeoutMs)).map(({ key, value }) => [key.slice(prefix.length), value]),
-    );
-  const [placements, reports] = [await byName(PLACEMENTS), await byName(REPORTS)];
+export async function groupsOf(observer: Lister, timeoutMs: number): Promise<GroupOverview[]> {
+  const placements = await valuesUnder(observer, PLACEMENTS, timeoutMs);
+  const reports = await valuesUnder(observer, REPORTS, timeoutMs);
   return [...new Set([...placements.keys(), ...reports.keys()])].sort().flatMap((name) => {
     if (reports.has(name) && !isReadable(reports.get(name))) return [];
     const stored = [placements.get(name) as Placement | undefined, reports.get(name) as Reports | undefined] as const;
@@ -56,11 +49,4 @@ export async function orderGroup(
   } finally {
     await node.leave();
   }
-}
-
-/** For a second node in a process whose first has the ports that the options name. */
-export function onFreePorts(options: ClusterOptions, bound: readonly string[]): ClusterOptions {
-  if (options.bind === undefined && options.advertise === undefined) return options;
-  const bind = new Set(bound.map((address) => joinAddress(splitAddress(address).host, 0)));
-  return { ...options, bind: [...bind], advertise: undefined };
 }

@@ -2,10 +2,11 @@ import { createInterface } from 'node:readline/promises';
 import { Option, type Command } from 'commander';
 import type { ClusterNode } from '../../node/cluster-node.js';
 import type { WaitOptions } from '../../node/base/types.js';
-import { commaSeparated, defined, visitorOptionsOf, wholeNumber } from '../cluster/cluster-options.js';
+import { defined, visitorOptionsOf } from '../cluster/cluster-options.js';
 import { Observer } from '../cluster/observer.js';
 import { describeOperation } from '../cluster/operations.js';
-import { untilStopped } from '../io/signals.js';
+import { commaSeparated, wholeNumber } from '../io/flag-values.js';
+import { interruption } from '../io/signals.js';
 import { print, printJson, remark } from '../io/terminal.js';
 import { examples, timeoutFlag, type LookingFlags } from './usage.js';
 
@@ -90,20 +91,15 @@ function perform(command: Command, outcome: string, call: Call): Promise<void> {
   const { json, timeoutMs, waitMs = Infinity } = command.opts<LookingFlags & { waitMs?: number }>();
   return Observer.visit(visitorOptionsOf(command), timeoutMs, async (observer) => {
     // A change of voters would wait for a quorum without end.
-    const { quorum, reason } = observer.overview;
-    if (!quorum && command.name() !== 'recover')
-      throw new Error(`There is no quorum, so nothing was changed. ${reason ?? ''}`);
+    if (command.name() !== 'recover') observer.requireQuorum('nothing was changed');
     let shown: string[] = [];
     observer.onRound(() => {
       const lines = observer.overview.operations.filter(({ waitingFor }) => waitingFor).map(describeOperation);
       for (const line of lines) if (!shown.includes(line)) (json ? remark : print)(line);
       shown = lines;
     });
-    const interruption = new AbortController();
-    void untilStopped().then(() =>
-      interruption.abort(new Error('Interrupted. The operation may carry on, which "saclm status" shows.')),
-    );
-    await call(observer.node.admin, { timeoutMs: waitMs, signal: interruption.signal });
+    const signal = interruption('The operation may carry on, which "saclm status" shows.');
+    await call(observer.node.admin, { timeoutMs: waitMs, signal });
     if (json) printJson({ operation: command.name(), arguments: command.args, outcome });
     else print(outcome);
   });

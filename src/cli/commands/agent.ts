@@ -1,8 +1,9 @@
 import type { Command } from 'commander';
 import type { Logger } from '../../node/base/types.js';
 import { pairOf } from '../../node/options/text.js';
-import { defined, nodeOptionsOf, repeated, wholeNumber } from '../cluster/cluster-options.js';
+import { defined, nodeOptionsOf } from '../cluster/cluster-options.js';
 import { startCommandNode } from '../cluster/command-node.js';
+import { repeated, wholeNumber } from '../io/flag-values.js';
 import { untilStopped } from '../io/signals.js';
 import { inCommandWords, print, toJson } from '../io/terminal.js';
 import { examples } from './usage.js';

@@ -1,12 +1,13 @@
 import type { Command } from 'commander';
 import { joinAddress } from '../../core/base/address.js';
 import { isLoopback } from '../../node/options/address.js';
-import { commaSeparated, visitorOptionsOf, wholeNumber } from '../cluster/cluster-options.js';
+import { onFreePorts, visitorOptionsOf } from '../cluster/cluster-options.js';
 import { JOIN_TIMEOUT_MS } from '../cluster/command-node.js';
 import { ConsoleBackend } from '../console/backend.js';
 import { serveConsole, type Listening } from '../console/server.js';
 import { Observer } from '../cluster/observer.js';
-import { onFreePorts, ORDER_WAIT_MS, orderGroup } from '../cluster/resource-groups.js';
+import { ORDER_WAIT_MS, orderGroup } from '../cluster/resource-groups.js';
+import { commaSeparated, wholeNumber } from '../io/flag-values.js';
 import { untilStopped } from '../io/signals.js';
 import { print, remark } from '../io/terminal.js';
 import { examples } from './usage.js';

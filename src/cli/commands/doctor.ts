@@ -2,6 +2,7 @@ import type { Command } from 'commander';
 import { visitorOptionsOf } from '../cluster/cluster-options.js';
 import { examine } from '../cluster/examination.js';
 import { Observer } from '../cluster/observer.js';
+import { counted } from '../io/quantities.js';
 import { inCommandWords, print, printJson } from '../io/terminal.js';
 import { examples, timeoutFlag, type LookingFlags } from './usage.js';
 
@@ -26,6 +27,6 @@ export function addDoctor(program: Command): void {
           kind === 'ok' ? undefined : 'red',
         );
       }
-      if (count > 0) throw new Error(`Found ${count} problem${count === 1 ? '' : 's'}.`);
+      if (count > 0) throw new Error(`Found ${counted(count, 'problem')}.`);
     });
 }

@@ -1,9 +1,10 @@
 import type { Command } from 'commander';
 import type { InspectedLock } from '../../node/inspect/locks.js';
-import { repeated, visitorOptionsOf } from '../cluster/cluster-options.js';
+import { visitorOptionsOf } from '../cluster/cluster-options.js';
 import { describeCounts } from '../cluster/health.js';
 import { linesOf } from '../cluster/lock-lines.js';
 import { Observer } from '../cluster/observer.js';
+import { repeated } from '../io/flag-values.js';
 import { counted } from '../io/quantities.js';
 import { print, printJson, remark } from '../io/terminal.js';
 import { lockTable, printTables, semaphoreTable } from './tables.js';
@@ -49,8 +50,7 @@ export function addLocks(program: Command): void {
 }
 
 async function list(observer: Observer, prefix: string, flags: LocksFlags): Promise<void> {
-  const { overview } = observer;
-  if (!overview.quorum) throw new Error(`There is no quorum, so nobody holds a lock. ${overview.reason ?? ''}`);
+  observer.requireQuorum('nobody holds a lock');
   const { space: spaces = [], search, holder } = flags;
   const within = prefix !== '' || spaces.length > 0 ? { spaces, prefix } : undefined;
   const found = await observer.inspectLocks({ within, search, holder }, Math.max(flags.timeoutMs, QUERY_TIMEOUT_MS));

@@ -1,12 +1,13 @@
 import { Argument, type Command } from 'commander';
-import { visitorOptionsOf, wholeNumber } from '../cluster/cluster-options.js';
+import { visitorOptionsOf } from '../cluster/cluster-options.js';
 import { JOIN_TIMEOUT_MS } from '../cluster/command-node.js';
 import { GROUP_ACTIONS, type GroupOrder } from '../cluster/group-overview.js';
+import { listOrExplain } from '../cluster/listing.js';
 import { Observer } from '../cluster/observer.js';
 import { ORDER_WAIT_MS, orderGroup } from '../cluster/resource-groups.js';
-import { untilStopped } from '../io/signals.js';
+import { wholeNumber } from '../io/flag-values.js';
+import { interruption } from '../io/signals.js';
 import { print, printJson, remark } from '../io/terminal.js';
-import { listOrExplain } from './jobs.js';
 import { groupTables, printTables } from './tables.js';
 import { examples, timeoutFlag, type LookingFlags } from './usage.js';
 
@@ -44,8 +45,7 @@ export function addResources(program: Command): void {
 
 function list({ json, timeoutMs }: Flags, command: Command): Promise<void> {
   return Observer.visit(visitorOptionsOf(command), timeoutMs, async (observer) => {
-    const { quorum, reason } = observer.overview;
-    if (!quorum) throw new Error(`There is no quorum, so no resource group has an owner. ${reason ?? ''}`);
+    observer.requireQuorum('no resource group has an owner');
     const groups = await listOrExplain('resource groups', timeoutMs, (ms) => observer.inspectGroups(ms));
     if (json) printJson({ resourceGroups: groups });
     else if (!printTables(groupTables(groups))) remark('There are no resource groups.');
@@ -53,11 +53,8 @@ function list({ json, timeoutMs }: Flags, command: Command): Promise<void> {
 }
 
 async function give(order: GroupOrder, { json, timeoutMs, waitMs }: Flags, command: Command): Promise<void> {
-  const interruption = new AbortController();
-  void untilStopped().then(() =>
-    interruption.abort(new Error('Interrupted. The order may stand, which "saclm resources" shows.')),
-  );
-  await orderGroup(visitorOptionsOf(command), order, timeoutMs, { timeoutMs: waitMs, signal: interruption.signal });
+  const signal = interruption('The order may stand, which "saclm resources" shows.');
+  await orderGroup(visitorOptionsOf(command), order, timeoutMs, { timeoutMs: waitMs, signal });
   const { action, group, to = '' } = order;
   const outcome = `${group} is ${action === 'move' ? `online on ${to}` : action}.`;
   if (json) printJson({ operation: action, arguments: command.args.slice(1), outcome });

@@ -1,15 +1,16 @@
 import { randomBytes } from 'node:crypto';
 import { hostname } from 'node:os';
-import { InvalidArgumentError, type Command } from 'commander';
+import type { Command } from 'commander';
 import type { ClusterNode } from '../../node/cluster-node.js';
 import { ClusterError } from '../../node/base/errors.js';
 import type { Lock, LockOptions } from '../../node/locks/types.js';
 import { hasCode } from '../../recipes/background.js';
 import { Marks, sweepMarks } from '../../recipes/jobs/marks.js';
 import { clockOf } from '../../recipes/jobs/time.js';
-import { visitorOptionsOf, wholeNumber } from '../cluster/cluster-options.js';
+import { visitorOptionsOf } from '../cluster/cluster-options.js';
 import { JOIN_TIMEOUT_MS, startCommandNode } from '../cluster/command-node.js';
 import { durationMs } from '../io/duration.js';
+import { exitCode, wholeNumber } from '../io/flag-values.js';
 import { messageOf, remark } from '../io/terminal.js';
 import { exitCodeOf, runUnder } from './guarded-command.js';
 import { untilStopped } from '../io/signals.js';
@@ -17,7 +18,6 @@ import { examples, timeoutFlag } from './usage.js';
 
 const GRACE_MS = 5000;
 const HOST_CHARACTERS = 24;
-const HIGHEST_EXIT_CODE = 255;
 
 /** Another holds the lock. */
 class Conflict extends Error {}
@@ -140,9 +140,4 @@ function conflictOnTimeout(node: ClusterNode, wait: Promise<Lock>): Promise<Lock
   return wait.catch((cause: unknown) => {
     throw hasCode(cause, 'TIMEOUT') && node.isMember ? new Conflict(messageOf(cause), { cause }) : cause;
   });
-}
-
-function exitCode(value: string): number {
-  if (/^\d{1,3}$/.test(value) && Number(value) <= HIGHEST_EXIT_CODE) return Number(value);
-  throw new InvalidArgumentError(`Give a whole number from 0 to ${HIGHEST_EXIT_CODE}.`);
 }

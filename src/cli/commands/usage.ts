@@ -2,8 +2,8 @@
 //
 // What the commands' help and flags have in common.
 import { Option } from 'commander';
-import { wholeNumber } from '../cluster/cluster-options.js';
 import { CONTACT_TIMEOUT_MS } from '../cluster/observer.js';
+import { wholeNumber } from '../io/flag-values.js';
 
 export interface LookingFlags {
   readonly json?: true;

@@ -20,7 +20,7 @@ const HISTORY_EVENTS = 200;
 const QUERY_TIMEOUT_MS = 10_000;
 /** A query makes every holder answer, so a large table is listed less often. */
 const REST_PER_LOCK_MS = 0.5;
-const JOBS_REST_MS = 1000;
+const LISTING_REST_MS = 1000;
 /** A query of a small table that takes longer is waiting for a silent holder, and the last answer is out of date. */
 const STALE_AFTER_MS = 1000;
 /** The demo's nodes start after its console, and have yet to form their cluster. */
@@ -67,12 +67,12 @@ export class ConsoleBackend {
     this.#jobs = new RepeatedQuery(
       clock,
       () => observer.inspectJobs(QUERY_TIMEOUT_MS),
-      () => JOBS_REST_MS,
+      () => LISTING_REST_MS,
     );
     this.#groups = new RepeatedQuery(
       clock,
       () => observer.inspectGroups(QUERY_TIMEOUT_MS),
-      () => JOBS_REST_MS,
+      () => LISTING_REST_MS,
     );
     observer.follow(
       ({ view, ...happening }) =>
@@ -112,7 +112,7 @@ export class ConsoleBackend {
 
   /** Throws if the order makes no sense. An operation may take any time, so its outcome goes to the history. */
   obey(body: unknown): void {
-    if (v.is(groupOrderSchema, body)) return this.#steer(body);
+    if (v.is(groupOrderSchema, body)) return this.#obeyGroupOrder(body);
     const parsed = v.safeParse(orderSchema, body);
     if (!parsed.success)
       throw new Error(
@@ -129,10 +129,10 @@ export class ConsoleBackend {
       return this.note('order', order);
     }
     const { admin } = this.observer.node;
-    void this.#follow(order, action === 'recover' ? admin.recover() : admin[action](nodes[0] ?? ''));
+    void this.#noteOutcome(order, action === 'recover' ? admin.recover() : admin[action](nodes[0] ?? ''));
   }
 
-  #steer({ action, group, to }: GroupOrder): void {
+  #obeyGroupOrder({ action, group, to }: GroupOrder): void {
     if (!this.orderGroup) throw new Error('The demo has no resource groups.');
     if ((action === 'move') !== (to !== undefined))
       throw new Error('A move, and no other order, names a node in "to".');
@@ -140,10 +140,10 @@ export class ConsoleBackend {
       throw new Error('Too many orders are under way. Wait for one to end.');
     this.#openGroupOrders++;
     const order = `${action} ${group}${to === undefined ? '' : ` to ${to}`}`;
-    void this.#follow(order, this.orderGroup({ action, group, to })).then(() => this.#openGroupOrders--);
+    void this.#noteOutcome(order, this.orderGroup({ action, group, to })).then(() => this.#openGroupOrders--);
   }
 
-  #follow(order: string, outcome: Promise<void>): Promise<void> {
+  #noteOutcome(order: string, outcome: Promise<void>): Promise<void> {
     this.note('order', order);
     return outcome.then(
       () => this.note('order', `${order}: done`),

@@ -31,7 +31,7 @@ export interface SceneQuery {
   readonly search?: string | undefined;
   readonly holder?: string | undefined;
   readonly order?: (typeof LOCK_ORDERS)[number] | undefined;
-  /** From a hidden tab, which shows only its title. It causes no query of the locks or the jobs. */
+  /** From a hidden tab, which shows only its title. It causes no query of the locks, the jobs or the resource groups. */
   readonly hidden?: string | undefined;
 }
 

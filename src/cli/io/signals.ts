@@ -10,3 +10,10 @@ export function untilStopped(): Promise<NodeJS.Signals> {
     for (const signal of ENDING) process.on(signal, stop);
   });
 }
+
+/** Aborts on the first request to stop. `aftermath` tells the user what becomes of the work. */
+export function interruption(aftermath: string): AbortSignal {
+  const controller = new AbortController();
+  void untilStopped().then(() => controller.abort(new Error(`Interrupted. ${aftermath}`)));
+  return controller.signal;
+}
