@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
-import { formed, voters } from '../runtime/loopback.js';
-import { failureOf, saclmAt } from './saclm.js';
+import { formed, voters } from '../../runtime/loopback.js';
+import { failureOf, saclmAt } from '../saclm.js';
 
 /** Its child outlives the shell unless the whole group is signalled, and would hold the output open. */
 const WITH_A_CHILD = 'sleep 100 & echo started; wait';

@@ -1,8 +1,8 @@
 import { join } from 'node:path';
 import { afterEach, expect, onTestFinished, test, vi } from 'vitest';
-import { DeferredFileThread } from '../../src/runtime/files/deferred-file-thread.js';
-import { FileThread } from '../../src/runtime/files/file-thread.js';
-import { temporaryFolder } from './loopback.js';
+import { DeferredFileThread } from '../../../src/runtime/files/deferred-file-thread.js';
+import { FileThread } from '../../../src/runtime/files/file-thread.js';
+import { temporaryFolder } from '../loopback.js';
 
 afterEach(() => vi.useRealTimers());
 

@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
-import { barrier, elect, ownerOf, schedule, shards } from '../../src/index.js';
-import { formed, voters } from '../runtime/loopback.js';
-import { HOSTILE, HOSTILE_AS_TEXT, jsonOf, saclmAt } from './saclm.js';
+import { barrier, elect, ownerOf, schedule, shards } from '../../../src/index.js';
+import { formed, voters } from '../../runtime/loopback.js';
+import { HOSTILE, HOSTILE_AS_TEXT, jsonOf, saclmAt } from '../saclm.js';
 
 const untilAborted = ({ signal }) => new Promise<void>((done) => signal.addEventListener('abort', () => done()));
 

@@ -1,8 +1,8 @@
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { watchDepartures } from '../../src/index.js';
-import { formed, started, temporaryFolder, voters } from '../runtime/loopback.js';
-import { failureOf, saclmAt } from './saclm.js';
+import { watchDepartures } from '../../../src/index.js';
+import { formed, started, temporaryFolder, voters } from '../../runtime/loopback.js';
+import { failureOf, saclmAt } from '../saclm.js';
 
 test('an agent is the third voter, and its eviction shows whose trackers it waits for', async () => {
   const nodes = await voters(['a', 'b', 'c']);

@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
-import { resourceGroup } from '../../src/index.js';
-import { formed, voters } from '../runtime/loopback.js';
-import { failureOf, jsonOf, saclmAt } from './saclm.js';
+import { resourceGroup } from '../../../src/index.js';
+import { formed, voters } from '../../runtime/loopback.js';
+import { failureOf, jsonOf, saclmAt } from '../saclm.js';
 
 async function shop() {
   const nodes = await voters(['a', 'b']);
