@@ -148,8 +148,10 @@ function showWork({ coordinator }: Overview, { locks, jobs, groups }: Work, time
   ];
   if (tables.some(({ rows }) => rows.length > 0)) print();
   printTables(tables);
-  if (coordinator === null || (locks && jobs)) return;
+  if (coordinator === null || (locks && groups)) return;
   print();
   if (!locks) print(`The locks were not counted in ${timeoutMs} ms. "saclm locks" waits longer.`, 'yellow');
   if (!jobs) print(`The jobs were not listed in ${timeoutMs} ms. "saclm jobs" waits longer.`, 'yellow');
+  if (!groups)
+    print(`The resource groups were not listed in ${timeoutMs} ms. "saclm resources" waits longer.`, 'yellow');
 }
