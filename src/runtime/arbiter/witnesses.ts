@@ -21,7 +21,12 @@ export function withWitnesses(driver: StoreDriver, witnesses: Witnesses): StoreD
       const { witnessed, seeksWitnessesAfter, timeoutMs } = call;
       if (witnessed !== undefined && witnessed !== signed) {
         signed = witnessed;
-        signing = signing.then(() => witnesses.sign(witnessed)).catch(() => undefined);
+        signing = signing
+          .then(() => witnesses.sign(witnessed))
+          .catch(() => {
+            // Without its sign this node would not show to a newcomer, so the next call tries again.
+            if (signed === witnessed) signed = undefined;
+          });
       }
       await signing;
       if (seeksWitnessesAfter === undefined) return driver.run(call);

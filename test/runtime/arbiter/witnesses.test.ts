@@ -1,6 +1,7 @@
 import { mkdirSync, rmSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, expect, test } from 'vitest';
+import { withWitnesses } from '../../../src/runtime/arbiter/witnesses.js';
 import { temporaryFolder } from '../loopback.js';
 import { hasPgBouncer, hasPostgres, startPostgres } from '../postgres-server.js';
 import { opened, put } from './stores.js';
@@ -71,4 +72,22 @@ test.runIf(hasPgBouncer)('behind a pooler nothing is told, and nothing stays in 
   expect(await store.hasWitnessesAfter(0)).toBeUndefined();
   await store.witness(1);
   expect(await query("SELECT 1 FROM pg_locks WHERE locktype = 'advisory'")).toEqual([]);
+});
+
+test('a sign that could not be left fails no call, and is left with the next', async () => {
+  const signs = [];
+  let hasDescriptors = false;
+  const store = withWitnesses(
+    { run: async () => ({ succeeded: true, keys: [] }), close() {} },
+    {
+      sign: async (count) => (hasDescriptors ? void signs.push(count) : Promise.reject(new Error('EMFILE'))),
+      existAfter: async () => false,
+    },
+  );
+  const call = { id: 1, timeoutMs: 100, guards: [], operations: [], witnessed: 7 };
+  expect((await store.run(call)).succeeded).toBe(true);
+  hasDescriptors = true;
+  await store.run(call);
+  await store.run(call);
+  expect(signs).toEqual([7]);
 });
