@@ -3,7 +3,7 @@ import { contend } from './contention.mjs';
 import { medians, sum } from './figures.mjs';
 import { callAll, PEERS, startClients, startSaclm, work } from './systems.mjs';
 
-/** In the first `processes` clients. Only the third of saclm's coordinates. */
+/** Runs in the first `processes` clients. saclm's coordinator is the third, so it takes part only if all do. */
 const loop = (workload, processes, callers) => async (clients, durationMs) => {
   const results = await work(clients.slice(0, processes), workload, { durationMs, callers });
   const all = (key) => results.map((result) => result[key]);

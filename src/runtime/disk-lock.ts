@@ -5,7 +5,8 @@ import { randomBytes } from 'node:crypto';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { ClusterError } from '../node/base/errors.js';
-import { errnoOf, type FileThread } from './files/file-thread.js';
+import { errnoOf } from './files/errno.js';
+import type { FileThread } from './files/file-thread.js';
 import { isWrittenThrough, LockFile, mountOf, readText } from './files/lock-file.js';
 import { isBoundAnywhere, listenIn, type LockSocket } from './files/lock-socket.js';
 

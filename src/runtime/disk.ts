@@ -5,7 +5,8 @@ import type { Stored } from '../core/layers/record/stored.js';
 import { ClusterError } from '../node/base/errors.js';
 import { setJournalAside } from './files/former-journals.js';
 import { DirectoryLock } from './disk-lock.js';
-import { errnoOf, FileThread } from './files/file-thread.js';
+import { errnoOf } from './files/errno.js';
+import { FileThread } from './files/file-thread.js';
 
 const JOURNAL = 'journal';
 /** What a crash of release 0.1.0 can leave. */

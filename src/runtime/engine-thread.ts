@@ -73,12 +73,15 @@ export class EngineThread implements Platform, Leaver {
         end();
       };
       worker.on('message', (message: FromWorker) => {
-        if (message.type === 'opened') open(message);
-        else if (message.type === 'askTime') this.#post({ type: 'time', monotonicMs: monotonicMs() });
-        else {
-          finished = true;
-          this.#failure ??= message.failure;
-          cancelExitWait = this.setTimer(THREAD_EXIT_MS, stop);
+        switch (message.type) {
+          case 'opened':
+            return open(message);
+          case 'askTime':
+            return this.#post({ type: 'time', monotonicMs: monotonicMs() });
+          case 'finished':
+            finished = true;
+            this.#failure ??= message.failure;
+            cancelExitWait = this.setTimer(THREAD_EXIT_MS, stop);
         }
       });
       worker.on('messageerror', (error) => this.#kill(error));

@@ -76,8 +76,13 @@ function refusalOf(error: unknown): Failure {
 process.on('uncaughtException', (error) => void finish(engineFailure(error)));
 port.on('messageerror', (error) => void finish(engineFailure(error)));
 port.on('message', (message: ToWorker) => {
-  if (message.type === 'start') void start(message.config);
-  else if (message.type === 'time') onTime?.(message.monotonicMs);
-  else void finish();
+  switch (message.type) {
+    case 'start':
+      return void start(message.config);
+    case 'time':
+      return onTime?.(message.monotonicMs);
+    case 'abandon':
+      return void finish();
+  }
 });
 open().catch((error: unknown) => finish(refusalOf(error)));

@@ -5,7 +5,7 @@ import { closeSync, constants, openSync, readFileSync, readlinkSync, statSync, w
 import { hostname } from 'node:os';
 import { join } from 'node:path';
 import { BEAT } from '../../core/base/arbiter-store.js';
-import { orMissing } from './directory-log.js';
+import { orMissing } from '../files/errno.js';
 import { StoreRefusal } from './store-driver.js';
 
 const FORMAT_VERSION = 1;

@@ -7,6 +7,7 @@ import { keysIn, type StoredKey } from '../../core/base/arbiter-store.js';
 import { decode, encode } from '../../core/base/codec.js';
 import { binary, list, natural, struct, text, tuple, type TypeOf } from '../../core/base/shape.js';
 import { encodeFrame, readFrame } from '../../core/layers/record/journal-frames.js';
+import { errnoOf, orMissing } from '../files/errno.js';
 import type { Files } from '../files/files.js';
 
 const FORMAT_VERSION = 1;
@@ -269,16 +270,7 @@ function link(draft: string, path: string): boolean {
     linkSync(draft, path);
     return true;
   } catch (error) {
-    if (['EEXIST', 'ENOENT'].includes((error as NodeJS.ErrnoException).code ?? '')) return false;
-    throw error;
-  }
-}
-
-export function orMissing<T>(read: () => T): T | undefined {
-  try {
-    return read();
-  } catch (error) {
-    if ((error as NodeJS.ErrnoException).code === 'ENOENT') return undefined;
+    if (['EEXIST', 'ENOENT'].includes(errnoOf(error) ?? '')) return false;
     throw error;
   }
 }

@@ -83,6 +83,6 @@ function isAboutToken(error: unknown): boolean {
 /** A JSON Web Token says when it ends. A simple one does not. */
 function lifetimeMs({ body, wallMs }: Reply<{ token?: string }>): number {
   const claims = Buffer.from(body.token?.split('.')[1] ?? '', 'base64url').toString();
-  const [, endsAt] = /"exp":\s*(\d+)/.exec(claims) ?? [];
-  return endsAt ? Number(endsAt) * 1000 - wallMs : Infinity;
+  const [, endsAtSeconds] = /"exp":\s*(\d+)/.exec(claims) ?? [];
+  return endsAtSeconds ? Number(endsAtSeconds) * 1000 - wallMs : Infinity;
 }

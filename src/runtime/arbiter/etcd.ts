@@ -94,16 +94,20 @@ export class EtcdStore implements StoreDriver {
   }
 
   #operation(operation: Operation): object {
-    if (operation.type === 'beat') return { request_put: { key: this.#key(BEAT) } };
-    if (operation.type === 'put')
-      return { request_put: { key: this.#key(operation.key), value: base64(operation.value) } };
-    const range = {
-      key: this.#key(operation.from),
-      ...(operation.to !== undefined && { range_end: this.#key(operation.to) }),
-    };
-    return operation.type === 'get'
-      ? { request_range: { ...range, limit: operation.limit } }
-      : { request_delete_range: range };
+    switch (operation.type) {
+      case 'beat':
+        return { request_put: { key: this.#key(BEAT) } };
+      case 'put':
+        return { request_put: { key: this.#key(operation.key), value: base64(operation.value) } };
+      case 'get':
+        return { request_range: { ...this.#range(operation), limit: operation.limit } };
+      case 'delete':
+        return { request_delete_range: this.#range(operation) };
+    }
+  }
+
+  #range({ from, to }: { readonly from: string; readonly to?: string | undefined }): object {
+    return { key: this.#key(from), ...(to !== undefined && { range_end: this.#key(to) }) };
   }
 
   #key(key: string): string {

@@ -19,10 +19,6 @@ const answer = ([name, args]) => {
 };
 parentPort.on('message', (calls) => parentPort.postMessage(calls.map(answer)));`;
 
-export function errnoOf(error: unknown): string | undefined {
-  return (error as NodeJS.ErrnoException | undefined)?.code;
-}
-
 /**
  * Calls that are made together go and return together, since waking a thread costs more than most calls do. It keeps
  * its owner's thread alive only while a call is open.

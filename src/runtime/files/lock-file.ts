@@ -1,7 +1,8 @@
 // What a file holds is the same through every mount, and on every machine. So a node shows that it lives by counting in
 // a file, and learns from that file that another has taken its place.
 
-import { errnoOf, type FileThread } from './file-thread.js';
+import { errnoOf } from './errno.js';
+import type { FileThread } from './file-thread.js';
 
 const FORMAT = 'saclm lock 1';
 const COUNT_DIGITS = 12;

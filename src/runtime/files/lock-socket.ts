@@ -5,7 +5,8 @@ import { createHash } from 'node:crypto';
 import { once } from 'node:events';
 import { connect, createServer, type Server } from 'node:net';
 import { join } from 'node:path';
-import { errnoOf, type FileThread } from './file-thread.js';
+import { errnoOf } from './errno.js';
+import type { FileThread } from './file-thread.js';
 
 /** A socket's path has at most 103 bytes on some systems, and a longer one is silently cut. */
 const SHORT_DIRECTORY_BYTES = 72;

@@ -42,8 +42,8 @@ async function askInTurn(host: string, signal: AbortSignal): Promise<string[]> {
 function takeTurn(): (() => void) | undefined {
   const turn = sharedLookupTurn();
   const nowSeconds = Math.floor(Date.now() / 1000) >>> 0 || 1;
-  const takenAt = Atomics.load(turn, 0);
-  if (takenAt !== 0 && Math.abs(nowSeconds - takenAt) < TURN_SECONDS) return undefined;
-  if (Atomics.compareExchange(turn, 0, takenAt, nowSeconds) !== takenAt) return undefined;
+  const takenAtSeconds = Atomics.load(turn, 0);
+  if (takenAtSeconds !== 0 && Math.abs(nowSeconds - takenAtSeconds) < TURN_SECONDS) return undefined;
+  if (Atomics.compareExchange(turn, 0, takenAtSeconds, nowSeconds) !== takenAtSeconds) return undefined;
   return () => void Atomics.compareExchange(turn, 0, nowSeconds, 0);
 }

@@ -3,7 +3,7 @@
 import { createHash, randomBytes } from 'node:crypto';
 import { readFileSync, readlinkSync } from 'node:fs';
 import type { ProcessId } from '../../core/base/io.js';
-import { errnoOf } from '../files/file-thread.js';
+import { errnoOf } from '../files/errno.js';
 
 /** The version, a digest of the kernel's boot and the pid namespace, the pid, and a random part for each node. */
 const FORMAT = /^1:([\da-f]{24}):([1-9]\d{0,6}):[\da-f]{16}$/;
