@@ -26,7 +26,8 @@ function bug(where, ...edits) {
 }
 
 function onAuthority(...edits) {
-  return { edits, showsIn: ({ deployment, voters }) => deployment === 'authority' && voters.length > 1 };
+  const showsIn = ({ deployment, voters }) => deployment === 'authority' && voters.length > 1;
+  return { edits, showsIn, workload: 'exclusive-lock' };
 }
 
 export const BUGS = {
@@ -141,6 +142,7 @@ export const BUGS = {
 
   'an emptied store is taken for a new cluster': {
     showsIn: ({ hazard }) => hazard === 'fresh-starts',
+    workload: 'exclusive-lock',
     edits: [['core/layers/arbiter/host-watch.ts', 'asks ? state.progress.count', 'asks ? Infinity']],
   },
 
