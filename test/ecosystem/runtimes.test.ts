@@ -46,25 +46,28 @@ describe.for(Object.entries(RUNTIMES))('on %s', ([runtime, flags]) => {
     await rival.prints(/gone failed[^]*gone left/);
   });
 
-  test.runIf(process.platform === 'linux')('on a directory, the lock of a killed process moves with no wait for its lease', async () => {
-    const { start } = project({
-      'main.mjs': `import { startNode } from 'saclm';
+  test.runIf(process.platform === 'linux')(
+    'on a directory, the lock of a killed process moves with no wait for its lease',
+    async () => {
+      const { start } = project({
+        'main.mjs': `import { startNode } from 'saclm';
         const node = await startNode({ arbiter: { directory: '.saclm' }, failureTimeoutMs: 600_000 });
         await node.ready();
         console.log('joined');
         await node.locks.acquire('x');
         console.log('holds');`,
-    });
-    const holder = start(runtime, [...flags, 'main.mjs']);
-    await holder.prints('holds');
-    const waiter = start(runtime, [...flags, 'main.mjs']);
-    await waiter.prints('joined');
-    // The holder's listening socket, and the waiter's connection to it.
-    const sockets = () => readFileSync('/proc/net/unix', 'latin1').match(new RegExp(`:${holder.child.pid}:`, 'g'));
-    await expect.poll(sockets).toHaveLength(2);
-    holder.child.kill('SIGKILL');
-    await waiter.prints('holds');
-  });
+      });
+      const holder = start(runtime, [...flags, 'main.mjs']);
+      await holder.prints('holds');
+      const waiter = start(runtime, [...flags, 'main.mjs']);
+      await waiter.prints('joined');
+      // The holder's listening socket, and the waiter's connection to it.
+      const sockets = () => readFileSync('/proc/net/unix', 'latin1').match(new RegExp(`:${holder.child.pid}:`, 'g'));
+      await expect.poll(sockets).toHaveLength(2);
+      holder.child.kill('SIGKILL');
+      await waiter.prints('holds');
+    },
+  );
 
   test('a cluster of one and the simulator run, and let the process end', async () => {
     const { start } = project({

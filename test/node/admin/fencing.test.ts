@@ -137,10 +137,10 @@ test('too many pending fences keep nodes from joining, unless no member has a ho
 });
 
 describe('a process that has said that it is out needs no fence', () => {
-  test('when the whole cluster comes back from an outage', () => {
+  test.each([1, 2, 3])('when the whole cluster comes back from an outage (seed %i)', (seed) => {
     const calls = [];
     const fence = async ({ name }) => void calls.push(name);
-    return simulate({ satellites: ['s', 't'], options: { fence } }, async (sim, nodes) => {
+    return simulate({ seed, satellites: ['s', 't'], options: { fence } }, async (sim, nodes) => {
       sim.network.split(...Object.values(nodes));
       sim.machine('t').crash();
       await sim.advance(15_000);

@@ -171,15 +171,17 @@ test('what is too large or withdrawn is refused, and withdrawing makes room', ()
 test('a satellite keeps following its voter when its session with another ends', () =>
   simulate({ satellites: ['s'], ready: false }, async (sim, { s, ...voters }) => {
     const askedOf: string[] = [];
+    let followed;
     for (const voter of Object.values(voters)) {
       interceptMessages(engineOf(sim, voter), ({ body, deliver }) => {
         if (body?.type === 'want') askedOf.push(voter.name);
+        if (body?.added?.length > 0) followed = voter.name;
         deliver();
       });
     }
     s.states.observe('load', () => undefined);
     await sim.advance(10 * L);
-    const followed = askedOf.splice(0).at(-1);
+    askedOf.length = 0;
     expect(followed).toBeDefined();
     await Object.values(voters)
       .find(({ name }) => name !== followed)

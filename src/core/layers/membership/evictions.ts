@@ -17,6 +17,7 @@ const LAG = 2;
 /** A member silent for this long has probably failed together with one whose eviction is due. */
 const FADING = 0.6;
 const COMPANION_WAIT = 0.25;
+const RETURN_WAIT = 0.25;
 
 /** What the coordinator knows against one incarnation. */
 interface Case {
@@ -39,6 +40,7 @@ export class Evictions {
   readonly laggards: (() => Iterable<Laggard>)[] = [];
   readonly #cases = new Map<number, Case>();
   #dueSinceMs = Infinity;
+  #quorateSinceMs = Infinity;
   readonly #timer: Timer;
 
   constructor(
@@ -52,6 +54,9 @@ export class Evictions {
   ) {
     this.#timer = kernel.timer(() => proposer.wake());
     kernel.signals.on('pulse', () => proposer.epoch !== undefined && this.#lagging().length > 0 && proposer.wake());
+    kernel.signals.on('hearing', () => {
+      this.#quorateSinceMs = hearing.self.standing.quorate ? Math.min(this.#quorateSinceMs, kernel.nowMs) : Infinity;
+    });
     const noteDead = (): void => {
       for (const { incarnation } of deaths.members) {
         const against = this.#caseOf(incarnation);
@@ -120,7 +125,8 @@ export class Evictions {
       this.revoke(draft, name, 'failed');
     }
     if (expired.length === 0) this.#dueSinceMs = Infinity;
-    else if (this.#awaitsCompanions([...certain, ...expired].map(({ member }) => member))) return certain;
+    else if (this.#awaitsReturners() || this.#awaitsCompanions([...certain, ...expired].map(({ member }) => member)))
+      return certain;
     return [...certain, ...expired];
   }
 
@@ -130,6 +136,14 @@ export class Evictions {
     for (const { atMs } of clear.values()) if (atMs > this.kernel.nowMs) this.#timer.by(atMs);
     // Until a changed set has settled, the member may hold a lease from a quorum that this one does not overlap.
     return voterSet?.settleMs === 0 && isQuorum(voterSet, cleared);
+  }
+
+  /** An outage ends for each node at its next hello. A member that then says that it is out needs no fence. */
+  #awaitsReturners(): boolean {
+    const untilMs = this.#quorateSinceMs + RETURN_WAIT * this.kernel.leaseMs;
+    const waits = this.kernel.nowMs < untilMs && untilMs < Infinity;
+    if (waits) this.#timer.by(untilMs);
+    return waits;
   }
 
   /** Members that crashed together were last heard up to a heartbeat apart; a short wait puts them in one view. */

@@ -201,11 +201,12 @@ export class Agent implements Linked, Passing {
       return link.answerWhenCurrent(() => [ANSWER, this.#recall(link.claim(op[1]), 0)]);
     const claim = link.claim(op[1]);
     if (op[0] === RECALL) return link.answer([ANSWER, this.#recall(claim, op[2])]);
-    if (op[0] === BLOCKED) return void (claim && this.#events.push(op));
-    if (op[0] === NEXT) return claim && this.#passes.name(claim, op, link);
-    if (op[0] === GRANTED && op[2] === 0 && claim?.held !== undefined) return this.#confirm(claim, op[7]);
+    if (!claim) return;
+    if (op[0] === BLOCKED) return void this.#events.push(op);
+    if (op[0] === NEXT) return this.#passes.name(claim, op, link);
+    if (op[0] === GRANTED && op[2] === 0 && claim.held !== undefined) return this.#confirm(claim, op[7]);
     // The application may have given up the wait that this answers.
-    if (claim?.wanted === undefined || claim.ticket !== op[2]) return;
+    if (claim.wanted === undefined || claim.ticket !== op[2]) return;
     switch (op[0]) {
       case QUEUED:
         claim.position = op[3];

@@ -61,7 +61,8 @@ class World {
       this.connect(member);
       for (const own of member.own.values()) {
         const claim = this.enter(member, own.id);
-        if (own.held !== undefined) this.table.restore(claim, [, , , own.held, , own.token, 0, null, null]);
+        if (own.held !== undefined)
+          this.table.restore(claim, [wire.HOLDS, own.id, 'x', own.held, null, own.token, 0, null, null]);
         if (own.wanted !== undefined && !member.going) waits.push([claim, own]);
       }
     }
