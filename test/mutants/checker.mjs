@@ -3,6 +3,7 @@ import { resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { Worker } from 'node:worker_threads';
 import { BaseSequencer, createVitest } from 'vitest/node';
+import { viteWorkerSource } from '../../scripts/worker-source.mjs';
 import { switchTo } from './switch.mjs';
 
 /** The tests that run the core in the simulator. */
@@ -28,16 +29,22 @@ async function failureOf(seed) {
 class GivenOrder extends BaseSequencer {
   sort = (files) => files;
 }
-const vitest = await createVitest('test', {
-  watch: false,
-  pool: 'threads',
-  isolate: false,
-  maxWorkers: 1,
-  reporters: [{}],
-  setupFiles: ['test/mutants/test-setup.mjs'],
-  sequence: { sequencer: GivenOrder },
-  testTimeout: 600_000,
-});
+const vitest = await createVitest(
+  'test',
+  {
+    // The projects of the usual configuration would not take these settings.
+    config: false,
+    watch: false,
+    pool: 'threads',
+    isolate: false,
+    maxWorkers: 1,
+    reporters: [{}],
+    setupFiles: ['test/mutants/test-setup.mjs'],
+    sequence: { sequencer: GivenOrder },
+    testTimeout: 600_000,
+  },
+  { plugins: [viteWorkerSource] },
+);
 await vitest.standalone();
 
 async function runTests(number, specifications) {
