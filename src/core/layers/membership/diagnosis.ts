@@ -160,7 +160,9 @@ export class Diagnosis {
   /** Advice to recover is dangerous, so none is given while the cluster lives elsewhere, or may only be starting. */
   #mayBeLost(heard: readonly Neighbor[]): boolean {
     const { kernel, replica } = this.layers;
-    const isFounding = replica.index === 0 && !heard.some(({ standing }) => standing.established);
+    // A first founding that fails is given up. A later one holds what is left of the cluster, and may stall for good.
+    const isFirst = replica.index === 0 && !replica.generationInfo?.ancestors?.length;
+    const isFounding = isFirst && !heard.some(({ standing }) => standing.established);
     const isStarting = isFounding || kernel.nowMs - this.#stateSinceMs < STARTING * kernel.leaseMs;
     return !isStarting && !heard.some(({ standing }) => standing.quorate);
   }

@@ -234,6 +234,23 @@ test('names that are back at other addresses may be twins, so the cluster stays 
     expect((await blanks[1].locks.acquire('x')).token).toBeGreaterThan(before.token);
   }));
 
+test('a cluster that loses its quorum again just as it forms anew says that it needs recover', () =>
+  simulate(EMPTY, async (sim) => {
+    const nodes = await form(sim, 3);
+    const { record } = engineOf(sim, nodes[2]).cluster;
+    const { generation } = record;
+    const blanks = await Promise.all([0, 1].map((at) => sim.machine(nodes[at]).restart()));
+    // No entry of the next generation gets through.
+    for (const node of blanks)
+      interceptMessages(engineOf(sim, node), ({ body, deliver }) => body?.type === 'propose' || deliver());
+    await sim.until(() => ![0, generation].includes(record.generation));
+    const moved = await Promise.all([0, 1].map((at) => sim.machine(blanks[at]).restart({ bind: address(10 + at) })));
+    await sim.advance(15 * L);
+    expect([record.index, nodes[2].status().reason]).toEqual([0, expect.stringMatching(/admin\.recover/)]);
+    await nodes[2].admin.recover();
+    await allSee(sim, [...moved, nodes[2]]);
+  }));
+
 test('a new node beside a cluster without a quorum founds nothing, and says why', () =>
   simulate(EMPTY, async (sim) => {
     const nodes = await form(sim, 3, { dataDir: '/data' });
