@@ -39,9 +39,12 @@ test('on a directory, the command of a killed run still has the rest of the leas
   const node = await started({ arbiter: { directory }, failureTimeoutMs: 4000 });
   await node.ready();
   const tidied = join(temporaryFolder(), 'tidied');
-  const script = `trap 'sleep 0.3; : > "$0"; exit' TERM; echo started; sleep 100 & wait`;
+  const script = `trap 'sleep 0.3; : > "$0"; exit' TERM; trap 'echo armed' WINCH; echo started; sleep 100 & wait; wait`;
   const run = saclm(['--arbiter', directory, 'run', ...PATIENT, 'x', '--', 'sh', '-c', script, tidied]);
   await run.prints('started');
+  // A signal is forwarded only once the dead man's switch has been told of the command.
+  run.child.kill('SIGWINCH');
+  await run.prints('armed');
   run.child.kill('SIGKILL');
   await node.locks.acquire('x');
   expect(existsSync(tidied)).toBe(true);
